@@ -1,7 +1,14 @@
 import {cpSync, existsSync} from 'node:fs'
 import {join} from 'node:path'
 import {expect, inject, test} from 'vitest'
-import {createDatabase, describeEachDatabase, packageRoot, tempFolder, writeFiles} from '../support/index.js'
+import {
+  createDatabase,
+  describeEachDatabase,
+  packageRoot,
+  startProcess,
+  tempFolder,
+  writeFiles,
+} from '../support/index.js'
 import {emptyProject, install, tool} from './npm.js'
 import {application, folderIn, IMPORT, REQUIRE, succeed} from './support.js'
 
@@ -59,6 +66,18 @@ test('installed from a git URL, it builds itself and works', async () => {
   await expectCommandsToWork(fromGit, undefined)
   await expectLibraryToWork(fromGit, await createDatabase('sqlite'))
 })
+
+test.runIf(Number.parseInt(process.versions.node, 10) < 22)(
+  'a SQLite driver that would crash this Node is refused, with the way out',
+  async () => {
+    const cwd = emptyProject(tempFolder())
+    const migrate = () => startProcess(join(cwd, 'node_modules/.bin/task-cli'), ['migrate'], {cwd}).exited
+    await install([tarball, 'better-sqlite3@13'], cwd, prebuilds)
+    expect(await migrate()).toMatchObject({code: 1, stderr: expect.stringContaining('npm install better-sqlite3@12')})
+    await install(['better-sqlite3@12'], cwd, prebuilds)
+    expect(await migrate()).toMatchObject({code: 0})
+  },
+)
 
 test("a global command line works with files that import the project's own copy", async () => {
   const prefix = tempFolder()

@@ -16,7 +16,9 @@ export async function tool(command: string, args: string[], cwd: string, env = {
  */
 export async function offerSqliteBinary(folder: string) {
   const driver = join(packageRoot, 'node_modules/better-sqlite3')
-  const {version} = JSON.parse(readFileSync(join(driver, 'package.json'), 'utf8'))
+  const {version, scripts} = JSON.parse(readFileSync(join(driver, 'package.json'), 'utf8'))
+  // From version 13 the binaries are in the package.
+  if (!scripts.install) return
   const name = `better-sqlite3-v${version}-node-v${process.versions.modules}-${process.platform}-${process.arch}.tar.gz`
   await tool('tar', ['-czf', join(folder, name), 'build/Release/better_sqlite3.node'], driver)
 }
