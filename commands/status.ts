@@ -28,7 +28,12 @@ export default class Status extends BaseCommand {
     {description: 'A line of JSON every ten seconds:', command: 'task-cli status --watch --interval 10s --json'},
   ]
   static override flags = {
-    key: Flags.string({summary: 'Only this key. Repeat it for several.', helpValue: 'KEY', multiple: true}),
+    key: Flags.string({
+      summary: 'Only this key. Repeat it for several.',
+      helpValue: 'KEY',
+      multiple: true,
+      multipleNonGreedy: true,
+    }),
     watch: Flags.boolean({char: 'w', summary: 'Keep it up to date.'}),
     interval: Flags.string({
       summary: 'The least wait between updates. Default: 2s.',

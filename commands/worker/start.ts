@@ -29,7 +29,13 @@ SIGINT or SIGTERM stops it once the running tasks have ended. A second signal, o
 
   static override flags = {
     tasks: Flags.string({summary: 'The folder of task files. Default: tasks.', helpValue: 'DIR'}),
-    keys: Flags.string({summary: 'Run only these keys.', helpValue: 'KEY,KEY', multiple: true, delimiter: ','}),
+    keys: Flags.string({
+      summary: 'Run only these keys.',
+      helpValue: 'KEY,KEY',
+      multiple: true,
+      multipleNonGreedy: true,
+      delimiter: ',',
+    }),
     'until-empty': Flags.boolean({summary: 'Exit once no task is running, claimable or awaiting a retry.'}),
     'log-level': Flags.option({
       summary: 'debug shows SQL too. Default: info.',

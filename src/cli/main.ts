@@ -1,6 +1,7 @@
 import {existsSync, readFileSync} from 'node:fs'
 import {fileURLToPath} from 'node:url'
-import {type Interfaces, run, settings} from '@oclif/core'
+import {Config, type Interfaces, run, settings} from '@oclif/core'
+import {checkCommandLine} from './command-line.js'
 import {flushOutput} from './output/streams.js'
 import {reportError} from './report-error.js'
 
@@ -9,7 +10,8 @@ export async function main(argv: string[], bin: string): Promise<never> {
   // Otherwise oclif loads TypeScript wherever it finds a tsconfig.json.
   settings.enableAutoTranspile = false
   try {
-    await run(argv, {root: fileURLToPath(new URL('..', bin)), pjson: readPackage(argv[0], bin)})
+    const config = await Config.load({root: fileURLToPath(new URL('..', bin)), pjson: readPackage(argv[0], bin)})
+    await run(checkCommandLine(argv, config).words, config)
   } catch (error) {
     process.exitCode = reportError(error, argv)
   }

@@ -16,6 +16,20 @@ test.each([
   ['migrate postgres://ann:hunter2@db/app', 'takes only flags. See "task-cli migrate --help"'],
   ['frobnicate', 'See "task-cli --help"'],
   ['--json status', 'Flags go after the command'],
+  ['inspect --database x failed', 'Flags go after the command'],
+  ['worker --database x start', 'Flags go after the command'],
+  ['inspect faild --help', 'Did you mean "task-cli inspect failed"?'],
+  ['retry -h', 'Did you mean "task-cli rerun"?'],
+  ['cancel --key mail --yes=false', '--yes takes no value'],
+  ['rerun --ids 1 --force=0', '--force takes no value'],
+  ['purge -y=false', '-y takes no value'],
+  ['pause --json=true', '--json takes no value'],
+  ['autocomplete --refresh-cache=false', '--refresh-cache takes no value'],
+  ['cancel --key mail --yes false', 'Unexpected argument: false'],
+  ['purge --status failed --yes cancelled', 'Unexpected argument: cancelled'],
+  ['status --key mail --json false', 'Unexpected argument: false'],
+  ['worker start --keys mail --until-empty false', 'Unexpected argument: false'],
+  ['enqueue mail --unique-key -h', 'write --unique-key=-h'],
   ['status --wacth', 'Did you mean --watch?'],
   ['status --interval 1s', '--watch'],
   ['status --database postgress://ann:hunter2@db/app', 'unknown scheme'],
@@ -82,6 +96,31 @@ test('help is the same by command and by flag', async () => {
     stdout: expect.stringContaining('$ task-cli inspect failed --key send-email'),
   })
   expect((await runCli(['inspect', 'failed', '-h'])).stdout).toBe(byCommand.stdout)
+})
+
+test.each([
+  ['rerun 42 --help', 'rerun'],
+  ['inspect failed mail -h', 'inspect failed'],
+  ['rerun --yes=false --key --help', 'rerun'],
+  ['--help rerun', 'rerun'],
+  ['help rerun --help', 'rerun'],
+  ['inspect -h', 'inspect'],
+  ['inspect', 'inspect'],
+])('%s shows the help of %s', async (line, subject) => {
+  const {stdout} = await runCli(['help', ...subject.split(' ')])
+  expect(await runCli(line.split(' '))).toMatchObject({code: 0, stdout, stderr: ''})
+})
+
+test('a value, or a word after --, may look like a switch with a value', async () => {
+  const {cli} = await createQueue()
+  expect((await cli(['pause', '--json', '--', '--json=true'])).json().key).toBe('--json=true')
+  expect((await cli(['inspect', 'failed', '--error', '--json=true', '--json'])).json()).toEqual([])
+})
+
+test('--ids takes several words', async () => {
+  const {cli, manager} = await createQueue()
+  const ids = await manager.runMany('mail', [1, 2])
+  expect((await cli(['cancel', '--ids', ...ids, '--json'])).json().changed).toBe(2)
 })
 
 test('bash completes commands and flags', async () => {

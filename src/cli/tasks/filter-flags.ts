@@ -12,11 +12,17 @@ const MAX_RANGES = 200
 const helpGroup = 'FILTER'
 const filterFlag = (helpValue: string, summary: string) => Flags.string({summary, helpValue, helpGroup})
 export const repeatableFilterFlag = (helpValue: string, summary: string) =>
-  Flags.string({summary, helpValue, helpGroup, multiple: true})
+  Flags.string({summary, helpValue, helpGroup, multiple: true, multipleNonGreedy: true})
 
 /** The same on every command that lists or changes tasks. A task must match all that are given. */
 export const filterFlags = {
-  ids: repeatableFilterFlag('IDS', 'Ids and ranges, as in 1,2,7-9. A - reads standard input.'),
+  // Greedy, for `--ids $(cat ids.txt)`: a stray word is no id, so it is refused all the same.
+  ids: Flags.string({
+    summary: 'Ids and ranges, as in 1,2,7-9. A - reads standard input.',
+    helpValue: 'IDS',
+    helpGroup,
+    multiple: true,
+  }),
   key: repeatableFilterFlag('KEY', 'A task key. Repeat it for several.'),
   status: repeatableFilterFlag('STATUS', `Any of ${TASK_STATUSES.join(', ')}.`),
   since: filterFlag('TIME', 'Last changed at or after: 2h, today, 2025-03-31T14:30.'),

@@ -1,0 +1,65 @@
+import type {Command, Interfaces} from '@oclif/core'
+import {unknownCommand} from './command-not-found.js'
+import {UsageError} from './errors.js'
+
+const isHelpFlag = (word: string): boolean => word === '--help' || word === '-h'
+
+export interface CommandLine {
+  /** What to give oclif. */
+  words: string[]
+  /** The id of the command that they run, if they run one. */
+  id?: string | undefined
+}
+
+/** Refuses what oclif would misread without a word, and finds the subject of a request for help. */
+export function checkCommandLine(argv: string[], config: Interfaces.Config): CommandLine {
+  const beforeDashes = argv.includes('--') ? argv.slice(0, argv.indexOf('--')) : argv
+  if (beforeDashes.some(isHelpFlag)) return {words: helpWords(argv, config)}
+  const {name, command, rest} = findSubject(argv, config)
+  if (command) refuseSwitchValues(rest, command)
+  // oclif would show the topic's help, and exit with 0.
+  else if (name.length > 0 && rest[0] !== undefined) {
+    throw unknownCommand(rest[0].startsWith('-') ? rest[0] : [...name, ...rest].join(':'), config)
+  }
+  return {words: argv, id: command?.id}
+}
+
+/** Splits off the longest start that names a command or a topic. */
+function findSubject(words: string[], config: Interfaces.Config) {
+  const isKnown = (id: string) => config.findCommand(id) ?? config.findTopic(id)
+  const end = words.findIndex((_, place) => !isKnown(words.slice(0, place + 1).join(':')))
+  const name = end === -1 ? words : words.slice(0, end)
+  return {name, command: config.findCommand(name.join(':')), rest: words.slice(name.length)}
+}
+
+/** oclif takes stray words for more of the name whose help is wanted. */
+function helpWords(argv: string[], config: Interfaces.Config): string[] {
+  const words = argv.slice(argv[0] === 'help' ? 1 : 0).filter((word) => !isHelpFlag(word))
+  const {name, command, rest} = findSubject(words, config)
+  if (!command && rest[0]?.startsWith('-') === false) throw unknownCommand([...name, ...rest].join(':'), config)
+  // A script whose variable holds -h must not succeed with nothing done.
+  const previous = argv[argv.indexOf('-h') - 1] ?? ''
+  if (command && findFlag(previous, command)?.type === 'option') {
+    throw new UsageError(`${previous} expects a value. If that is -h, write ${previous}=-h.`)
+  }
+  return [...name, '--help']
+}
+
+/** oclif reads `--yes=false` as `--yes` and a word. */
+function refuseSwitchValues(words: string[], command: Command.Loadable): void {
+  for (let place = 0; place < words.length && words[place] !== '--'; place++) {
+    const [spelling = '', value] = words[place]?.split('=') ?? []
+    const type = findFlag(spelling, command)?.type
+    if (type === 'option' && value === undefined) place++
+    if (type === 'boolean' && value !== undefined) {
+      throw new UsageError(`${spelling} takes no value. Give it alone, or leave it out.`)
+    }
+  }
+}
+
+function findFlag(spelling: string, command: Command.Loadable): Command.Flag.Cached | undefined {
+  return Object.values(command.flags).find(
+    ({name, aliases = [], char}) =>
+      [name, ...aliases].some((long) => spelling === `--${long}`) || (char && spelling === `-${char}`),
+  )
+}
