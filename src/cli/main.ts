@@ -1,4 +1,5 @@
 import {existsSync, readFileSync} from 'node:fs'
+import {userInfo} from 'node:os'
 import {fileURLToPath} from 'node:url'
 import {Config, type Interfaces, run, settings} from '@oclif/core'
 import {checkCommandLine} from './command-line.js'
@@ -9,6 +10,7 @@ import {reportError} from './report-error.js'
 export async function main(argv: string[], bin: string): Promise<never> {
   // Otherwise oclif loads TypeScript wherever it finds a tsconfig.json.
   settings.enableAutoTranspile = false
+  ensureShell()
   try {
     const config = await Config.load({root: fileURLToPath(new URL('..', bin)), pjson: readPackage(argv[0], bin)})
     await run(checkCommandLine(argv, config).words, config)
@@ -18,6 +20,15 @@ export async function main(argv: string[], bin: string): Promise<never> {
   await flushOutput()
   // A config file or a handler may have left connections or timers open.
   process.exit()
+}
+
+/** Without SHELL oclif looks the user up, which throws for a uid with no passwd entry, as under `docker --user`. */
+function ensureShell(): void {
+  try {
+    userInfo()
+  } catch {
+    process.env.SHELL ??= '/bin/sh'
+  }
 }
 
 /** A command of our own starts sooner without the plugin for shell completion. */

@@ -2,7 +2,7 @@ import {readdirSync, readFileSync} from 'node:fs'
 import {join} from 'node:path'
 import {expect, test} from 'vitest'
 import {renderReference} from '../../scripts/command-reference.js'
-import {packageRoot, runCli, tempFolder} from '../support/index.js'
+import {packageRoot, runCli, tempFolder, writeFiles} from '../support/index.js'
 import {commands, createQueue, manifest, runShell} from './queue.js'
 
 test.each([
@@ -131,6 +131,16 @@ test('bash completes commands and flags', async () => {
     complete_line task-cli inspect fa
     complete_line task-cli purge --older`)
   expect(stdout).toBe('failed\n--older-than\n')
+})
+
+test('a command runs for a user with no passwd entry and no SHELL', async () => {
+  const cwd = writeFiles(tempFolder(), {
+    'no-user.cjs': `
+      require('node:os').userInfo = () => { throw new Error('uv_os_get_passwd returned ENOENT') }
+      require('node:module').syncBuiltinESMExports()`,
+  })
+  const env = {SHELL: undefined, NODE_OPTIONS: '--require ./no-user.cjs'}
+  expect(await runCli(['migrate'], {cwd, env})).toMatchObject({code: 0})
 })
 
 test('a list loads no package that it does not use', async () => {
