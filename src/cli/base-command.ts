@@ -1,10 +1,13 @@
-import {Command, Flags} from '@oclif/core'
+import {Command, Flags, type Interfaces} from '@oclif/core'
 import type {TaskManager} from '../manager.js'
 import {hasCode} from '../task/errors.js'
 import type {TaskManagerOptions} from '../task/settings.js'
 import {loadProject, type Project, type ProjectFlags} from './config.js'
+import {parseDashedValues} from './dashed-values.js'
 import {followUpCommand} from './follow-up.js'
 import {warn} from './output/streams.js'
+
+type Values = Record<string, unknown>
 
 const helpGroup = 'GLOBAL'
 const NAMED_COMMAND = /(?<=: |\()task-cli ([a-z]+(?: [\w.:/-]+)*)(?=$|\))/g
@@ -29,6 +32,13 @@ export abstract class BaseCommand extends Command {
   #flags: ProjectFlags = {}
   #project: Promise<Project> | undefined
   readonly #managers: TaskManager[] = []
+
+  protected override parse<F extends Values, B extends Values, A extends Values>(
+    options?: Interfaces.Input<F, B, A>,
+    argv = this.argv,
+  ): Promise<Interfaces.ParserOutput<F, B, A>> {
+    return parseDashedValues(argv, (words) => super.parse(options, words))
+  }
 
   /** Reads `.env` and the config file, once. */
   protected loadProject(flags: ProjectFlags): Promise<Project> {

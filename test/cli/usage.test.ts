@@ -30,6 +30,7 @@ test.each([
   ['status --key mail --json false', 'Unexpected argument: false'],
   ['worker start --keys mail --until-empty false', 'Unexpected argument: false'],
   ['enqueue mail --unique-key -h', 'write --unique-key=-h'],
+  ['enqueue mail --priority=-y', 'received: -y'],
   ['status --wacth', 'Did you mean --watch?'],
   ['status --interval 1s', '--watch'],
   ['status --database postgress://ann:hunter2@db/app', 'unknown scheme'],
@@ -115,6 +116,13 @@ test('a value, or a word after --, may look like a switch with a value', async (
   const {cli} = await createQueue()
   expect((await cli(['pause', '--json', '--', '--json=true'])).json().key).toBe('--json=true')
   expect((await cli(['inspect', 'failed', '--error', '--json=true', '--json'])).json()).toEqual([])
+})
+
+test.each(['-yearly', '-weekly', '--json', '-h'])('the value %s can be given with =', async (key) => {
+  const {cli} = await createQueue()
+  await cli(['enqueue', '--no-check', `--unique-key=${key}`, '--priority=-1', '--', key])
+  expect((await cli(['status', `--key=${key}`, '--json'])).json().keys).toMatchObject([{key}])
+  expect((await cli(['cancel', `--key=${key}`, `--unique-key=${key}`, '-y', '--json'])).json().changed).toBe(1)
 })
 
 test('--ids takes several words', async () => {
