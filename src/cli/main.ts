@@ -2,6 +2,7 @@ import {existsSync, readFileSync} from 'node:fs'
 import {userInfo} from 'node:os'
 import {fileURLToPath} from 'node:url'
 import {Config, type Interfaces, run, settings} from '@oclif/core'
+import {extendBashCompletion} from './bash-completion.js'
 import {checkCommandLine} from './command-line.js'
 import {flushOutput} from './output/streams.js'
 import {reportError} from './report-error.js'
@@ -13,7 +14,9 @@ export async function main(argv: string[], bin: string): Promise<never> {
   ensureShell()
   try {
     const config = await Config.load({root: fileURLToPath(new URL('..', bin)), pjson: readPackage(argv[0], bin)})
-    await run(checkCommandLine(argv, config).words, config)
+    const {words, id} = checkCommandLine(argv, config)
+    await run(words, config)
+    extendBashCompletion(id, config)
   } catch (error) {
     process.exitCode = reportError(error, argv)
   }

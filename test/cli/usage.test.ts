@@ -3,7 +3,7 @@ import {join} from 'node:path'
 import {expect, test} from 'vitest'
 import {renderReference} from '../../scripts/command-reference.js'
 import {packageRoot, runCli, tempFolder, writeFiles} from '../support/index.js'
-import {commands, createQueue, manifest, runShell} from './queue.js'
+import {commands, createQueue, lines, manifest, runShell} from './queue.js'
 
 test.each([
   ['inspect faild', 'Did you mean "task-cli inspect failed"?'],
@@ -131,15 +131,34 @@ test('--ids takes several words', async () => {
   expect((await cli(['cancel', '--ids', ...ids, '--json'])).json().changed).toBe(2)
 })
 
-test('bash completes commands and flags', async () => {
-  const {stdout} = await runShell(`
-    task-cli autocomplete bash > /dev/null
+test.each(['bash', '--refresh-cache', 'create'])(
+  'after autocomplete %s, bash completes commands and flags',
+  async (word) => {
+    const {stdout, stderr} = await runShell(`
+    task-cli autocomplete ${word} &> /dev/null
+    task-cli autocomplete --help > /dev/null
     eval "$(task-cli autocomplete script bash)"
-    complete_line() { COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); _task-cli_autocomplete; echo "\${COMPREPLY[@]}"; }
-    complete_line task-cli inspect fa
-    complete_line task-cli purge --older`)
-  expect(stdout).toBe('failed\n--older-than\n')
-})
+    [[ $(complete -p task-cli) =~ -F\\ ([^ ]+) ]] && completer=\${BASH_REMATCH[1]}
+    complete_line() { COMP_WORDS=(task-cli "$@"); COMP_CWORD=$#; $completer; echo "\${COMPREPLY[@]}"; }
+    complete_line pur
+    complete_line inspect fa
+    complete_line purge --older
+    complete_line inspect failed --key mail --sin
+    complete_line enqueue status --file data/people.csv --dry
+    complete_line enqueue mail --file data/
+    complete -p task-cli`)
+    expect(stderr).toBe('')
+    expect(lines(stdout)).toEqual([
+      'purge',
+      'failed',
+      '--older-than',
+      '--since',
+      '--dry-run',
+      '',
+      expect.stringContaining('-o default'),
+    ])
+  },
+)
 
 test('a command runs for a user with no passwd entry and no SHELL', async () => {
   const cwd = writeFiles(tempFolder(), {
