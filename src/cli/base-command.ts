@@ -2,7 +2,7 @@ import {Command, Flags, type Interfaces} from '@oclif/core'
 import type {TaskManager} from '../manager.js'
 import {hasCode} from '../task/errors.js'
 import type {TaskManagerOptions} from '../task/settings.js'
-import {loadProject, type Project, type ProjectFlags} from './config.js'
+import {loadProject, type Project, type ProjectFlags, refuseInMemory} from './config.js'
 import {parseDashedValues} from './dashed-values.js'
 import {followUpCommand} from './follow-up.js'
 import {warn} from './output/streams.js'
@@ -50,6 +50,7 @@ export abstract class BaseCommand extends Command {
   /** It is stopped when the command ends. An override that is undefined leaves the config file's value. */
   protected async openManager(flags: ProjectFlags, overrides: TaskManagerOptions = {}): Promise<TaskManager> {
     const {options} = await this.loadProject(flags)
+    refuseInMemory(options)
     const {TaskManager} = await import('../manager.js')
     const given = Object.entries(overrides).filter(([, value]) => value !== undefined)
     const manager = new TaskManager({...options, ...Object.fromEntries(given)})

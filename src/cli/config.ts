@@ -1,5 +1,6 @@
 import {existsSync, statSync} from 'node:fs'
 import {dirname, resolve} from 'node:path'
+import {IN_MEMORY, parseTarget} from '../database/target.js'
 import {checkOptionNames, checkType} from '../task/checks.js'
 import type {TaskCliConfig} from '../task/config.js'
 import {InvalidOptionError} from '../task/errors.js'
@@ -40,11 +41,16 @@ export async function loadProject(flags: ProjectFlags): Promise<Project> {
   const {TASK_CLI_DATABASE_URL, DATABASE_URL} = process.env
   options.database =
     flags.database ?? (TASK_CLI_DATABASE_URL || undefined) ?? options.database ?? (DATABASE_URL || DEFAULT_DATABASE)
-  if (typeof options.database === 'string' && /^(sqlite:(\/\/)?)?:memory:$/.test(options.database)) {
-    throw new InvalidOptionError('A database in memory would be gone when the command ends. Name a file.')
-  }
   if (flags.table !== undefined) options.table = flags.table
   return {options, tasksDirectory: tasksDirectory && resolve(folder, tasksDirectory), folder, configPath}
+}
+
+/** Apart from `loadProject`, so that a command that opens no database is not stopped by a URL of another kind. */
+export function refuseInMemory({database}: TaskManagerOptions): void {
+  const target = typeof database === 'string' ? parseTarget(database) : undefined
+  if (target?.kind === 'sqlite' && target.path === IN_MEMORY) {
+    throw new InvalidOptionError('A database in memory would be gone when the command ends. Name a file.')
+  }
 }
 
 function findConfig(given: string | undefined): string | undefined {

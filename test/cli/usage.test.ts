@@ -35,6 +35,7 @@ test.each([
   ['status --interval 1s', '--watch'],
   ['status --database postgress://ann:hunter2@db/app', 'unknown scheme'],
   ['inspect task 1 postgres://ann:hunter2@db/app', 'Unexpected argument'],
+  ['migrate --database file::memory:', 'would be gone when the command ends'],
   ['status --config missing.js', 'no file "missing.js"'],
   ['migrate --check --sql', 'cannot also be provided'],
   ['inspect task abc', 'not a task id'],
