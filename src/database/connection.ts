@@ -10,6 +10,8 @@ export interface Statement {
 export interface QueryResult {
   rows: unknown[]
   affected: number
+  /** On MySQL, those of the affected rows whose values are now different. */
+  changed?: number
   /** The first id that an insert made, where the driver tells. */
   insertId?: string
 }
@@ -24,6 +26,8 @@ export interface Connection {
   readonly broken: boolean
   /** It has no socket that could drop or stall. */
   readonly isLocal?: boolean
+  /** Only on SQLite, which can tell without a statement. */
+  readonly inTransaction?: boolean
   /** Whether it keeps the process alive. An idle one does not. */
   holdProcess(hold: boolean): void
   /** Says goodbye to the server without waiting for its answer. */

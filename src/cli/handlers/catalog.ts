@@ -1,4 +1,5 @@
 import {resolve} from 'node:path'
+import {preferSqliteOf} from '../../database/drivers/sqlite-library.js'
 import type {ConfiguredTask} from '../../task/config.js'
 import {checkDefinition, type TaskDefinition} from '../../task/definition.js'
 import {hasCode} from '../../task/errors.js'
@@ -71,6 +72,7 @@ export class TaskCatalog {
           'Run "task-cli init" for a first task, or name another folder with --tasks.',
       )
     }
+    preferSqliteOf(this.directory)
     const definitions: TaskDefinition[] = []
     for (const key of new Set(keys)) {
       const definition = await this.load(key)

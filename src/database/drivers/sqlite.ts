@@ -1,11 +1,11 @@
 import {existsSync} from 'node:fs'
 import {setTimeout as sleep} from 'node:timers/promises'
-import BetterSqlite from 'better-sqlite3'
-import driver from 'better-sqlite3/package.json' with {type: 'json'}
-import {ConnectionError, hasCode, InvalidStateError, NotMigratedError} from '../../task/errors.js'
+import type BetterSqlite from 'better-sqlite3'
+import {ConnectionError, hasCode, NotMigratedError} from '../../task/errors.js'
 import type {Connection, ConnectOptions, MaybePromise, QueryResult, Statement} from '../connection.js'
 import {messageOf} from '../faults.js'
 import {IN_MEMORY, type SqliteTarget} from '../target.js'
+import {loadSqlite} from './sqlite-library.js'
 
 const LOCK_WAIT = 30_000
 /** SQLite has no queue for its lock, so waiters look this often, at the least. */
@@ -18,11 +18,11 @@ export async function openSqlite(target: SqliteTarget, {create, role}: ConnectOp
   if (!create && target.path !== IN_MEMORY && !existsSync(target.path)) {
     throw new NotMigratedError(`The database ${target.description} does not exist yet. Run: task-cli migrate`)
   }
-  checkDriverVersion()
+  const Sqlite = await loadSqlite()
   let connection: Connection | undefined
   try {
     // SQLite's own busy wait would block the event loop.
-    connection = new SqliteConnection(new BetterSqlite(target.path, {timeout: 0}), target, role === 'application')
+    connection = new SqliteConnection(new Sqlite(target.path, {timeout: 0}), target, role === 'application')
     // In WAL mode the driver defaults to NORMAL, which can lose commits when the power fails.
     await connection.query({sql: 'pragma synchronous = full', parameters: []})
     return connection
@@ -31,15 +31,6 @@ export async function openSqlite(target: SqliteTarget, {create, role}: ConnectOp
     if (cause instanceof ConnectionError) throw cause
     throw new ConnectionError(`Cannot open ${target.description}: ${messageOf(cause)}`, {cause})
   }
-}
-
-/** npm picks the version that suits its Node. Another installer, or a lock file from a newer Node, may not. */
-function checkDriverVersion(): void {
-  if (Number.parseInt(driver.version, 10) < 13 || Number.parseInt(process.versions.node, 10) >= 22) return
-  throw new InvalidStateError(
-    `better-sqlite3 ${driver.version} needs Node 22, and would crash this Node ${process.versions.node}. ` +
-      'Upgrade Node, or run: npm install better-sqlite3@12',
-  )
 }
 
 function isBusy(error: unknown): boolean {
@@ -61,6 +52,10 @@ class SqliteConnection implements Connection {
 
   get broken(): boolean {
     return !this.database.open
+  }
+
+  get inTransaction(): boolean {
+    return this.database.inTransaction
   }
 
   query(statement: Statement): MaybePromise<QueryResult> {
