@@ -4,9 +4,9 @@ import type {Borrow} from './borrow.js'
 import {type Compile, compiler} from './compile.js'
 import type {DatabaseKind, Query, Role} from './connection.js'
 import type {Database, DatabaseOptions} from './database.js'
-import {shieldFromLoss} from './drivers/postgres-shield.js'
+import {type AfterError, shieldFromLoss} from './drivers/postgres-shield.js'
 import {fromDriverResult} from './drivers/result.js'
-import {classify} from './faults.js'
+import {classify, messageOf} from './faults.js'
 import {pooledSession, type Session} from './session.js'
 
 const BEGIN: Record<DatabaseKind, readonly string[]> = {
@@ -62,12 +62,20 @@ export class ApplicationDatabase implements Database {
   }
 
   transaction<T>(work: (tx: Transaction<unknown>) => Promise<T>): Promise<T> {
-    return this.kysely.transaction().execute(async (tx) => {
-      if (this.kind === 'sqlite') await takeWriteLock(queryThrough(tx))
-      const result = await work(tx)
-      // After a swallowed error PostgreSQL answers the commit with a rollback, which Kysely takes for success.
-      if (this.kind === 'postgres') await queryThrough(tx)({sql: 'select 1', parameters: []})
-      return result
+    return this.kysely.connection().execute(async (connection) => {
+      const afterError = await this.#shield(connection)
+      try {
+        return await connection.transaction().execute(async (tx) => {
+          if (this.kind === 'sqlite') await takeWriteLock(queryThrough(tx))
+          const result = await work(tx)
+          // After a swallowed error PostgreSQL answers the commit with a rollback, which Kysely takes for success.
+          if (this.kind === 'postgres') await queryThrough(tx)({sql: 'select 1', parameters: []})
+          return result
+        })
+      } catch (error) {
+        await afterError?.(error)
+        throw error
+      }
     })
   }
 
@@ -141,15 +149,32 @@ export class ApplicationDatabase implements Database {
       this.kysely
         .connection()
         .execute(async (connection) => {
-          if (this.kind === 'postgres') await shieldFromLoss(connection)
+          const afterError = await this.#shield(connection)
           clearTimeout(timer)
-          if (!late) await new Promise<void>((giveBack) => resolve({query: queryThrough(connection), giveBack}))
+          const send = queryThrough(connection)
+          const query: Query = async (statement) => {
+            try {
+              return await send(statement)
+            } catch (error) {
+              await afterError?.(error)
+              throw error
+            }
+          }
+          if (!late) await new Promise<void>((giveBack) => resolve({query, giveBack}))
         })
-        .catch((error: unknown) => {
+        .catch((cause: unknown) => {
           clearTimeout(timer)
-          reject(error)
+          // Kysely's own refusal, after it was destroyed, has no code and will not pass by waiting.
+          if (!(cause instanceof Error && 'code' in cause)) return reject(cause)
+          reject(
+            new ConnectionError(`Cannot connect to the database ${this.description}: ${messageOf(cause)}`, {cause}),
+          )
         })
     })
+  }
+
+  #shield(connection: Kysely<unknown>): Promise<AfterError> | undefined {
+    return this.kind === 'postgres' ? shieldFromLoss(connection) : undefined
   }
 }
 

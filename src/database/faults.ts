@@ -47,7 +47,12 @@ export function classify(error: unknown): Fault {
   if (known) return known
   // pg gives these no code.
   const lost = /^Connection terminated|is not queryable$/.test(String(message))
-  return fatal === true || lost ? 'unavailable' : 'other'
+  return fatal === true || lost || isReadTimeout(error) ? 'unavailable' : 'other'
+}
+
+/** pg's `query_timeout` has passed. The server has not been told, and is still at work on the statement. */
+export function isReadTimeout(error: unknown): boolean {
+  return error instanceof Error && error.message === 'Query read timeout'
 }
 
 /** A driver's error as one of ours. */

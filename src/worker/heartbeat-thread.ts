@@ -2,12 +2,13 @@
 import {parentPort, workerData} from 'node:worker_threads'
 import {borrowFrom} from '../database/borrow.js'
 import type {Statement} from '../database/connection.js'
-import {connector} from '../database/drivers/connect.js'
+import {adoptDriverDefaults, connector} from '../database/drivers/connect.js'
 import {Pool} from '../database/pool.js'
 import type {Target} from '../database/target.js'
 
 export interface ThreadData {
   target: Target
+  driverDefaults: object | undefined
   statement: Statement
   interval: number
   deadline: number
@@ -19,13 +20,16 @@ export type ThreadOrder = Statement | 'stop'
 /** When a beat got through, by the process's uptime in milliseconds; null where it did not. */
 export type ThreadReport = number | null
 
-const {target, interval, deadline, ...first} = workerData as ThreadData
+const {target, driverDefaults, interval, deadline, ...first} = workerData as ThreadData
 let {statement} = first
 let stopping = false
 
 const connect = connector(target)
 const pool = new Pool({
-  connect: () => connect({role: 'heartbeat', idleLimit: deadline, create: false}),
+  async connect() {
+    await adoptDriverDefaults(driverDefaults)
+    return connect({role: 'heartbeat', idleLimit: deadline, create: false})
+  },
   size: 1,
   idleTimeout: Number.POSITIVE_INFINITY,
 })

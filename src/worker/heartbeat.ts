@@ -1,6 +1,7 @@
 import {hostname} from 'node:os'
 import {Worker as Thread} from 'node:worker_threads'
 import type {Statement} from '../database/connection.js'
+import {readDriverDefaults} from '../database/drivers/connect.js'
 import {messageOf} from '../database/faults.js'
 import {heartbeatDeadline} from '../database/own-database.js'
 import {GAP, heartbeat, heartbeatStatement, type WorkerIdentity} from '../store/workers.js'
@@ -40,9 +41,11 @@ export class Heartbeat {
 
   /** Rejects where the first beat does not get through. */
   async start(): Promise<void> {
-    this.#releaseConnection = await this.runtime.store.database.reserveHeartbeat()
+    const {database} = this.runtime.store
+    const driverDefaults = database.target && (await readDriverDefaults(database.target))
+    this.#releaseConnection = await database.reserveHeartbeat()
     await this.#beat()
-    this.#startThread()
+    this.#startThread(driverDefaults)
     this.#loop.start()
   }
 
@@ -135,7 +138,7 @@ export class Heartbeat {
     this.#thread?.worker.postMessage(order)
   }
 
-  #startThread(): void {
+  #startThread(driverDefaults: object | undefined): void {
     const {store, settings, reporter} = this.runtime
     const {target} = store.database
     if (!target) return
@@ -148,7 +151,13 @@ export class Heartbeat {
     }
     try {
       const deadline = heartbeatDeadline(settings.leaseTimeout)
-      const workerData: ThreadData = {target, statement: this.#statement, interval: this.#interval, deadline}
+      const workerData: ThreadData = {
+        target,
+        driverDefaults,
+        statement: this.#statement,
+        interval: this.#interval,
+        deadline,
+      }
       // The process's own flags, such as --input-type or a loader, are not meant for this file.
       const worker = new Thread(new URL('./heartbeat-thread.js', import.meta.url), {workerData, execArgv: []})
       worker.on('message', (at: ThreadReport) => (at === null ? this.#beatSoon() : this.#arrived(at)))

@@ -2,7 +2,7 @@ import {execFileSync} from 'node:child_process'
 import {readFileSync} from 'node:fs'
 import {join} from 'node:path'
 import {sql} from 'kysely'
-import {expect, it} from 'vitest'
+import {expect, it, onTestFinished, vi} from 'vitest'
 import {createDatabase, createManager, createServer, describeEachServer, tempFolder} from '../support/index.js'
 import {managerAt, refusalAt} from './support.js'
 
@@ -69,8 +69,21 @@ describeEachServer('TLS', (kind) => {
     ]) {
       expect(await isEncrypted(at(parameters)), parameters).toBe(true)
     }
-    for (const parameters of ['ssl=true', 'sslmode=verify-ca', `sslmode=require&sslrootcert=${stranger.cert}`]) {
+    for (const parameters of ['ssl=true', 'sslrootcert=system', `sslmode=require&sslrootcert=${stranger.cert}`]) {
       expect(await refusalAt(at(parameters)), parameters).toMatch(/certificate.*Check the TLS settings/)
+    }
+    for (const parameters of ['sslmode=verify-ca', 'sslmode=require&sslrootcert=system']) {
+      expect(await refusalAt(at(parameters)), parameters).toMatch(/Use verify-full, or give your own CA/)
+    }
+    if (kind === 'postgres') {
+      expect(await refusalAt(at('sslnegotiation=direct'))).toMatch(/requires SSL/)
+      onTestFinished(() => void vi.unstubAllEnvs())
+      vi.stubEnv('PGSSLMODE', 'verify-full').stubEnv('PGSSLROOTCERT', ca.cert)
+      expect(await isEncrypted(database.url)).toBe(true)
+      expect(await isEncrypted(at('sslmode=disable'))).toBe(false)
+      vi.stubEnv('PGSSLROOTCERT', stranger.cert)
+      expect(await refusalAt(database.url)).toMatch(/certificate/)
+      vi.unstubAllEnvs()
     }
     expect(await refusalAt(at('sslmode=requre'))).toMatch(/"requre" is not a TLS mode/)
     expect(await refusalAt(at(`sslrootcert=${ca.cert}.missing`))).toMatch(/Cannot read a TLS file/)

@@ -19,7 +19,7 @@ export function connector(target: Target): (options: ConnectOptions) => Promise<
   return async (options) => {
     if (target.kind === 'sqlite') return (await import('./sqlite.js')).openSqlite(target, options)
     const {open} = await (target.kind === 'postgres' ? import('./postgres.js') : import('./mysql.js'))
-    const tls = readTls(target.parameters)
+    const tls = readTls(target.parameters, target.kind === 'postgres' ? process.env : {})
     const failures: unknown[] = []
     const hosts = [...target.hosts.slice(preferred), ...target.hosts.slice(0, preferred)]
     for (const host of hosts) {
@@ -44,6 +44,15 @@ export function connector(target: Target): (options: ConnectOptions) => Promise<
       cause: failures[0],
     })
   }
+}
+
+/** What the application has set on the driver itself, which another thread's copy of the driver would lack. */
+export async function readDriverDefaults(target: Target): Promise<object | undefined> {
+  return target.kind === 'postgres' ? (await import('./postgres.js')).readDefaults() : undefined
+}
+
+export async function adoptDriverDefaults(defaults: object | undefined): Promise<void> {
+  if (defaults) (await import('./postgres.js')).adoptDefaults(defaults)
 }
 
 /** The TLS setting to try after a refusal, where the URL leaves a choice. */

@@ -15,15 +15,37 @@ export function open(target: ServerTarget, host: Host, tls: Tls | false | undefi
     password: target.password,
     database: target.database,
     // pg checks the certificate against `localhost` for an IP address unless it is told the host.
-    ssl: tls && {host: host.name || undefined, ...tls.options},
+    ssl: tls && {host: host.name || process.env.PGHOST || pg.defaults.host, ...tls.options},
+    sslnegotiation: target.parameters.sslnegotiation as pg.ClientConfig['sslnegotiation'],
     options: target.parameters.options,
     application_name: target.parameters.application_name,
     fallback_application_name: 'task-cli',
     keepAlive: true,
     keepAliveInitialDelayMillis: 10_000,
   })
+  // `pg.defaults` can ask for binary results, in which pg garbles numbers. No option overrides it.
+  Object.assign(client, {binary: false})
   const connection = new PostgresConnection(client)
   return {connection, ready: connection.start(options)}
+}
+
+/** The part of `pg.defaults` that says where and how to connect. Each thread has its own. */
+export function readDefaults(): pg.Defaults {
+  const {host, port, user, password, database, options, ssl} = pg.defaults
+  // pg hides the key from enumeration, and so from a copy.
+  return {
+    host,
+    port,
+    user,
+    password,
+    database,
+    options,
+    ssl: typeof ssl === 'object' && ssl ? {...ssl, key: ssl.key} : ssl,
+  }
+}
+
+export function adoptDefaults(defaults: object): void {
+  Object.assign(pg.defaults, defaults)
 }
 
 function systemUser(): string | undefined {

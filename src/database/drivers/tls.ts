@@ -26,22 +26,32 @@ const MODES: Readonly<Record<string, Mode>> = {
   1: 'verify-full',
 }
 
+/** libpq's word for the public authorities, in place of a file. */
+const SYSTEM = 'system'
+
 export interface Tls {
   options: ConnectionOptions & {verifyIdentity?: boolean}
   /** Go on without TLS where the server has none. */
   optional: boolean
 }
 
-/** Reads the TLS parameters of a URL. Undefined where it has none; false where it turns TLS off. */
-export function readTls(parameters: Readonly<Record<string, string>>): Tls | false | undefined {
-  const given = parameters.sslmode ?? parameters['ssl-mode'] ?? parameters.sslMode ?? parameters.ssl
-  if (given?.startsWith('{')) return {options: parseOptions(given), optional: false}
-  const files = {
-    ca: readFile(parameters.sslrootcert ?? parameters['ssl-ca']),
-    cert: readFile(parameters.sslcert ?? parameters['ssl-cert']),
-    key: readFile(parameters.sslkey ?? parameters['ssl-key']),
-  }
-  if (given === undefined && !files.ca && !files.cert) return undefined
+/**
+ * Reads the TLS parameters of a URL, and then libpq's variables in `environment`. Undefined where there are none;
+ * false where they turn TLS off.
+ */
+export function readTls(
+  parameters: Readonly<Record<string, string>>,
+  environment: NodeJS.ProcessEnv = {},
+): Tls | false | undefined {
+  const inUrl = parameters.sslmode ?? parameters['ssl-mode'] ?? parameters.sslMode ?? parameters.ssl
+  if (inUrl?.startsWith('{')) return {options: parseOptions(inUrl), optional: false}
+  const given = inUrl ?? (environment.PGSSLMODE || undefined)
+  // Files in the environment alone do not ask for TLS.
+  const fallback = given === undefined ? {} : environment
+  const ca = parameters.sslrootcert ?? parameters['ssl-ca'] ?? (fallback.PGSSLROOTCERT || undefined)
+  const cert = parameters.sslcert ?? parameters['ssl-cert'] ?? (fallback.PGSSLCERT || undefined)
+  const key = parameters.sslkey ?? parameters['ssl-key'] ?? (fallback.PGSSLKEY || undefined)
+  if (given === undefined && ca === undefined && cert === undefined) return undefined
   const mode = given === undefined ? 'verify-full' : MODES[given.toLowerCase().replaceAll('_', '-')]
   if (typeof mode !== 'string') {
     throw new InvalidOptionError(
@@ -49,8 +59,15 @@ export function readTls(parameters: Readonly<Record<string, string>>): Tls | fal
     )
   }
   if (mode === 'disable') return false
+  // Anyone can get a certificate from a public authority, so it proves nothing unless its name is checked.
+  if (mode !== 'verify-full' && (ca === SYSTEM || (mode === 'verify-ca' && ca === undefined))) {
+    throw new InvalidOptionError(
+      `The TLS mode ${mode} does not check a public certificate's name. Use verify-full, or give your own CA as sslrootcert.`,
+    )
+  }
+  const files = {ca: ca === SYSTEM ? undefined : readFile(ca), cert: readFile(cert), key: readFile(key)}
   // As in both databases' own clients, giving a CA asks for the certificate to be checked against it.
-  const rejectUnauthorized = mode.startsWith('verify') || (mode === 'require' && files.ca !== undefined)
+  const rejectUnauthorized = mode.startsWith('verify') || (mode === 'require' && ca !== undefined)
   const identity = mode === 'verify-full' ? {verifyIdentity: true} : {checkServerIdentity: () => undefined}
   return {options: {...files, rejectUnauthorized, ...identity}, optional: mode === 'prefer'}
 }
@@ -64,10 +81,10 @@ function parseOptions(json: string): ConnectionOptions {
 }
 
 function readFile(path: string | undefined): string | undefined {
-  if (path === undefined || path === 'system') return undefined
+  if (path === undefined) return undefined
   try {
     return readFileSync(path, 'utf8')
   } catch (error) {
-    throw new InvalidOptionError(`Cannot read a TLS file that the database URL names: ${messageOf(error)}`)
+    throw new InvalidOptionError(`Cannot read a TLS file for the database: ${messageOf(error)}`)
   }
 }
