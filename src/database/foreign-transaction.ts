@@ -1,4 +1,4 @@
-import {InvalidOptionError} from '../task/errors.js'
+import {InvalidOptionError, InvalidStateError} from '../task/errors.js'
 import {isKysely, kindOf, queryThrough} from './application-database.js'
 import {compiler} from './compile.js'
 import type {DatabaseKind, Query} from './connection.js'
@@ -24,7 +24,7 @@ export type ForeignTransaction =
 export interface JoinedTransaction {
   session: Session
   /** Only for better-sqlite3, whose transaction may end before anything asynchronous gets its turn. */
-  isOpen?: () => boolean
+  isSynchronous?: boolean
 }
 
 /** Every member that tells the kinds of handle apart, or is called on one of them. */
@@ -33,7 +33,11 @@ interface Handle extends Partial<TransactionAdapter> {
   prepare(sql: string): {reader: boolean; all(parameters: unknown): unknown; run(parameters: unknown): unknown}
   query(sql: string | object, parameters?: readonly unknown[]): Promise<unknown>
   promise?(): Handle
+  isCommitted?: boolean
+  isRolledBack?: boolean
   escapeIdentifier?: unknown
+  getTransactionStatus?(): string | null
+  readyForQuery?: boolean
   beginTransaction?: unknown
   totalCount?: number
   getConnection?: unknown
@@ -47,7 +51,20 @@ export function joinTransaction(wire: Wire, handle: ForeignTransaction): JoinedT
   const known = joined.get(wire) ?? new WeakMap<object, JoinedTransaction>()
   const transaction = known.get(handle) ?? recognize(wire, handle as unknown as Handle)
   joined.set(wire, known.set(handle, transaction))
+  if (isOutsideTransaction(handle as unknown as Handle)) {
+    throw new InvalidStateError(
+      'What runWithTx was given is not in a transaction, so the task would commit on its own.',
+    )
+  }
   return transaction
+}
+
+/** As far as the driver can tell without a statement. */
+function isOutsideTransaction(handle: Handle): boolean {
+  if (handle.runSql) return false
+  // What a busy pg client is waiting for may be its `begin`.
+  if (handle.getTransactionStatus) return handle.getTransactionStatus() === 'I' && handle.readyForQuery === true
+  return handle.inTransaction === false || handle.isCommitted === true || handle.isRolledBack === true
 }
 
 function recognize(wire: Wire, handle: Handle): JoinedTransaction {
@@ -76,9 +93,9 @@ function recognize(wire: Wire, handle: Handle): JoinedTransaction {
       const statement = handle.prepare(sql)
       return fromDriverResult(statement.reader ? statement.all(parameters) : statement.run(parameters))
     })
-    return {session, isOpen: () => handle.inTransaction === true}
+    return {session, isSynchronous: true}
   }
-  if (handle.escapeIdentifier) {
+  if (handle.escapeIdentifier || handle.getTransactionStatus) {
     return {
       session: through('postgres', async ({sql, parameters}) => fromDriverResult(await handle.query(sql, parameters))),
     }

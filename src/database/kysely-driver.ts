@@ -49,8 +49,13 @@ class Loan implements DatabaseConnection {
     // The connection would go on in autocommit, and a caller who swallowed the error would commit half.
     if (this.#ended && sql !== 'rollback') throw this.#ended
     try {
-      const {rows, affected, insertId} = await this.connection.query({sql, parameters})
-      return {rows: rows as Row[], numAffectedRows: BigInt(affected), insertId: insertId ? BigInt(insertId) : undefined}
+      const {rows, affected, changed, insertId} = await this.connection.query({sql, parameters})
+      return {
+        rows: rows as Row[],
+        numAffectedRows: BigInt(affected),
+        numChangedRows: changed === undefined ? undefined : BigInt(changed),
+        insertId: insertId ? BigInt(insertId) : undefined,
+      }
     } catch (error) {
       const fault = classify(error)
       if (!sql.startsWith('begin') && this.#hasRolledBack(fault)) this.#ended = error
@@ -61,14 +66,8 @@ class Loan implements DatabaseConnection {
 
   #hasRolledBack(fault: Fault): boolean {
     if (fault === 'unavailable') return true
-    if (this.kind !== 'sqlite') return fault === 'conflict' && this.kind === 'mysql'
-    // A constraint or a trigger can end SQLite's transaction, and only then can another begin.
-    try {
-      this.connection.query({sql: 'begin', parameters: []})
-      return true
-    } catch {
-      return false
-    }
+    // A constraint or a trigger can end SQLite's transaction.
+    return this.kind === 'mysql' ? fault === 'conflict' : this.connection.inTransaction === false
   }
 
   async *streamQuery<Row>(query: CompiledQuery): AsyncIterableIterator<QueryResult<Row>> {

@@ -3,7 +3,7 @@ import {classify} from '../database/faults.js'
 import {type ForeignTransaction, joinTransaction} from '../database/foreign-transaction.js'
 import type {Inserted} from '../store/dialect.js'
 import {insertTasks, type NewTask} from '../store/insertion.js'
-import {InvalidOptionError, InvalidStateError} from '../task/errors.js'
+import {InvalidOptionError} from '../task/errors.js'
 import type {Runtime} from '../worker/runtime.js'
 import type {Worker} from '../worker/worker.js'
 import {CommitHook, type Delivery} from './delivery.js'
@@ -111,11 +111,9 @@ export class Enqueuer {
 
   #enqueueForeign(handle: ForeignTransaction, request: Request): string[] | Promise<string[]> {
     const {store} = this.runtime
-    const {session, isOpen} = joinTransaction(store.database, handle)
-    if (isOpen && !isOpen())
-      throw new InvalidStateError('The better-sqlite3 database that runWithTx was given is not in a transaction.')
+    const {session, isSynchronous} = joinTransaction(store.database, handle)
     const prepared = prepareTasks(this.runtime, request)
-    if (isOpen && prepared instanceof Promise) {
+    if (isSynchronous && prepared instanceof Promise) {
       prepared.catch(() => {})
       throw new InvalidOptionError('An asynchronous schema cannot be checked inside a better-sqlite3 transaction.')
     }

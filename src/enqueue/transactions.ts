@@ -2,6 +2,7 @@ import {AsyncLocalStorage} from 'node:async_hooks'
 import type {Transaction} from 'kysely'
 import {queryThrough} from '../database/application-database.js'
 import type {Database} from '../database/database.js'
+import {followDerived, originOf} from '../database/derived-handles.js'
 import {transactionSession} from '../database/session.js'
 import {InvalidOptionError, InvalidStateError} from '../task/errors.js'
 import type {Runtime} from '../worker/runtime.js'
@@ -40,7 +41,7 @@ export class Transactions {
 
   /** The same for a `tx` that was passed by hand. Undefined where it is not one of the manager's. */
   joinHandle<T>(handle: object, inside: (level: Level) => Promise<T>): Promise<T> | undefined {
-    const innermost = this.#byHandle.get(handle)
+    const innermost = this.#byHandle.get(originOf(handle))
     if (!innermost) return undefined
     const ambient = this.#ambient.getStore()
     return enter(ambient?.transaction === innermost.transaction ? ambient : innermost, inside, async () => {
@@ -97,6 +98,7 @@ export class Transactions {
   #adopt(tx: Transaction<unknown>): OpenTransaction {
     const {store, settings} = this.runtime
     const query = queryThrough(tx)
+    followDerived(tx)
     const run = settings.dryRun ? store.operator : store.on(transactionSession(store.database, query))
     return new OpenTransaction(tx, query, run)
   }

@@ -1,7 +1,8 @@
 import {CamelCasePlugin, ParseJSONResultsPlugin, sql, WithSchemaPlugin} from 'kysely'
 import pg from 'pg'
+import {TaskManager} from 'task-cli'
 import {expect, test} from 'vitest'
-import {createDatabase, createManager, describeEachDatabase} from '../support/index.js'
+import {createDatabase, createManager, describeEachDatabase, describeEachServer, quietLogger} from '../support/index.js'
 import {applicationKysely, openShop, placeOrder} from './shop.js'
 
 const TEXT = `it's "é" \\ ? ☃ 😀`
@@ -85,6 +86,18 @@ describeEachDatabase("a manager on the application's Kysely", (kind) => {
     expect(errors).toEqual([])
   })
 
+  test('gives the same result of an update as a manager on a URL', async () => {
+    const results = []
+    for (const lend of [true, false]) {
+      const {manager} = await openShop(kind, {lend, start: false})
+      await manager.transaction(async (tx) => {
+        await placeOrder(tx, 1)
+        results.push(await tx.updateTable('orders').set({id: 1}).executeTakeFirstOrThrow())
+      })
+    }
+    expect(results[1]).toEqual(results[0])
+  })
+
   test('keeps its plugins in tx, and never closes it', async () => {
     const database = await createDatabase(kind)
     await database.query('create table order_lines (unit_price integer)')
@@ -113,3 +126,12 @@ describeEachDatabase(
   },
   {only: ['sqlite']},
 )
+
+describeEachServer("the application's Kysely", (kind) => {
+  test('that cannot log in gives a connection error', async () => {
+    const {url} = await createDatabase(kind)
+    const database = applicationKysely({kind, name: '', url: url.replace(/:[^:]*@/, ':not-the-one@')})
+    const manager = new TaskManager({database, loggerFactory: () => quietLogger})
+    await expect(manager.countTasks()).rejects.toMatchObject({code: 'CONNECTION_FAILED'})
+  })
+})

@@ -1,3 +1,4 @@
+import {CamelCasePlugin} from 'kysely'
 import {expect, test} from 'vitest'
 import {createManager, describeEachDatabase, gate, until} from '../support/index.js'
 import {blockingTask, freeSlots, noScans, openShop, placeOrder} from './shop.js'
@@ -36,6 +37,21 @@ describeEachDatabase('the commit hook', (kind) => {
     expect(await freeSlots(manager, 5)).toBe(3)
     await manager.idle()
     expect([ran, await orders(), await stored()]).toEqual([[], [], []])
+  })
+
+  test("a handle that is made from tx is the manager's too", async () => {
+    const {manager, ran} = await openShop(kind, noScans)
+    const derive = (tx) => tx.withPlugin(new CamelCasePlugin()).withSchema('elsewhere').withTables().withoutPlugins()
+    const kept = await manager.transaction(async (tx) => {
+      await manager.runWithTx(derive(tx), 'ship', 'awaited')
+      const {task_status} = await tx.selectFrom('tasks').select('task_status').executeTakeFirstOrThrow()
+      expect(task_status).toBe('running')
+      void manager.runWithTx(derive(tx), 'ship', 'not awaited')
+      return derive(tx)
+    })
+    await manager.idle()
+    expect(ran).toEqual(['awaited', 'not awaited'])
+    await expect(manager.runWithTx(kept, 'ship')).rejects.toThrow('The transaction has ended')
   })
 
   test('many tasks in one transaction each run once, beyond the pool too', async () => {

@@ -111,6 +111,17 @@ describeEachDatabase("the application's own transaction", (kind) => {
     expect(await database.query('select argument from mail')).toEqual([{argument: '"kept"'}])
   })
 
+  test('a handle that is in no transaction is refused, where its driver can tell', async () => {
+    const {manager, database, stored} = await openShop(kind, {start: false})
+    const ended = await applicationKysely(database).startTransaction().execute()
+    await ended.commit().execute()
+    const handles = [ended, ...(kind === 'mysql' ? [] : [(await database.connect()).driver])]
+    for (const handle of handles) {
+      await expect(async () => manager.runWithTx(handle, 'ship')).rejects.toThrow('not in a transaction')
+    }
+    expect(await stored()).toEqual([])
+  })
+
   test('a pool, or anything else that is no transaction, is refused', async () => {
     const {manager, database, stored} = await openShop(kind, {start: false})
     const pools = {

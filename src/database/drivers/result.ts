@@ -7,10 +7,14 @@ export function fromDriverResult(result: unknown): QueryResult {
     const isPair = result.length === 2 && (result[1] == null || Array.isArray(result[1]))
     return isPair ? fromDriverResult(result[0]) : {rows: result, affected: 0}
   }
-  const {rows, rowCount, affectedRows, numAffectedRows, changes, insertId} = (result ?? {}) as Record<string, unknown>
+  const {rows, rowCount, affectedRows, changedRows, numAffectedRows, changes, insertId} = (result ?? {}) as Record<
+    string,
+    unknown
+  >
   return {
     rows: Array.isArray(rows) ? rows : [],
     affected: Number(rowCount ?? affectedRows ?? numAffectedRows ?? changes ?? 0),
+    changed: typeof changedRows === 'number' ? changedRows : undefined,
     insertId: insertId ? String(insertId) : undefined,
   }
 }
