@@ -8,9 +8,15 @@ import {defaultLogger, type LoggerFactory} from './logger.js'
 import type {TaskRecord} from './record.js'
 import type {Middleware, UntypedTables} from './running-task.js'
 
+/** An instance from another copy of Kysely, whose classes TypeScript takes for unrelated ones. */
+interface OtherKysely {
+  readonly isTransaction: boolean
+  withoutPlugins(): unknown
+}
+
 export interface TaskManagerOptions<Tables = UntypedTables> {
   /** A URL, the path of a SQLite file, or the application's Kysely instance. Only a dry run can do without. */
-  database?: string | Kysely<Tables> | undefined
+  database?: string | Kysely<Tables> | OtherKysely | undefined
   tasks?: readonly TaskDefinition[]
   /** Default `tasks`; `schema.name` on PostgreSQL. Side tables carry it as a prefix. */
   table?: string

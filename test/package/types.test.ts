@@ -5,12 +5,15 @@ import {devTool, folderIn, succeed} from './support.js'
 
 const source = `import {defineTask, NonRetryableError, TaskCliError, TaskManager} from 'task-cli'
   import {openTelemetry} from 'task-cli/opentelemetry'
+  import type {Kysely} from 'kysely'
 
   const greet = defineTask({key: 'greet', handler: ({name}: {name: string}) => name.length})
   const manager = new TaskManager({database: 'tasks.db', tasks: [greet], tracing: openTelemetry()})
   export const id: Promise<string> = manager.run(greet, {name: 'Ann'})
   // @ts-expect-error
   manager.run(greet, {name: 1})
+  // Under require, these are other declarations of Kysely than the package's own.
+  export const lend = (database: Kysely<{orders: {id: number}}>) => new TaskManager({database})
   export const error: TaskCliError = new NonRetryableError('no')
   export const codeOf = (thrown: unknown): string => (thrown instanceof TaskCliError ? thrown.code : '')`
 
