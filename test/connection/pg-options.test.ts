@@ -1,5 +1,12 @@
 import {expect, it} from 'vitest'
-import {createDatabase, createManager, describeEachDatabase, projectFolder, runNode} from '../support/index.js'
+import {
+  createDatabase,
+  createManager,
+  describeEachDatabase,
+  projectFolder,
+  runNode,
+  startProxy,
+} from '../support/index.js'
 import {applicationKysely} from '../transactions/shop.js'
 
 const runProgram = (source: string, url: string) =>
@@ -24,6 +31,22 @@ describeEachDatabase(
 
       await expect(stall(manager)).rejects.toThrow('Query read timeout')
       await lock.query('commit')
+      await manager.run('second')
+
+      expect(await database.query('select task_key from tasks')).toEqual([{task_key: 'second'}])
+    })
+
+    it('after query_timeout in a `begin`, what is acknowledged is committed', async () => {
+      const database = await createDatabase(kind)
+      await createManager(database)
+      const proxy = await startProxy(database.url)
+      const kysely = applicationKysely({...database, url: proxy.url}, {pool: {max: 1, query_timeout: 1000}})
+      const manager = await createManager(database, {database: kysely})
+      await manager.countTasks()
+      void proxy.holdReply(/begin/)
+
+      await expect(manager.transaction(() => manager.run('first'))).rejects.toThrow('Query read timeout')
+      proxy.resume()
       await manager.run('second')
 
       expect(await database.query('select task_key from tasks')).toEqual([{task_key: 'second'}])
