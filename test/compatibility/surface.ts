@@ -13,18 +13,21 @@ export function librarySurface() {
   const files = entries.map(([, {types}]) => join(packageRoot, types))
   const program = ts.createProgram(files, {module: ts.ModuleKind.NodeNext, target: ts.ScriptTarget.ES2023, types: []})
   const checker = program.getTypeChecker()
-  const isOurs = ({name, declarations}) =>
-    !name.startsWith('#') && declarations?.some((found) => !found.getSourceFile().fileName.includes('node_modules/'))
+  const isOurs = ({declarations}) =>
+    declarations?.some((found) => !found.getSourceFile().fileName.includes('node_modules/'))
+  // As it is written: the `name` of a member under a symbol holds a number that moves with every dependency.
+  const nameOf = (member) => checker.symbolToString(member)
+  const isReachable = (member) => !/^(#|\[(?!Symbol\.))/.test(nameOf(member))
   const membersOf = (type) =>
     type.isUnion()
       ? type.types.filter((one) => one.isStringLiteral()).map(({value}) => `'${value}'`)
       : type
           .getProperties()
-          .filter(isOurs)
+          .filter((member) => isOurs(member) && isReachable(member))
           .map((member) => describe(member))
   const describe = (member) => {
     const type = checker.getTypeOfSymbol(member)
-    return member.name === 'code' && type.isStringLiteral() ? `code = '${type.value}'` : member.name
+    return member.name === 'code' && type.isStringLiteral() ? `code = '${type.value}'` : nameOf(member)
   }
   return entries.flatMap(([path], place) =>
     checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(files[place]))).flatMap((alias) => {
