@@ -45,13 +45,16 @@ function helpWords(argv: string[], config: Interfaces.Config): string[] {
   return [...name, '--help']
 }
 
-/** oclif reads `--yes=false` as `--yes` and a word. */
+/** oclif reads `--yes=false` as `--yes` and a word, and the last word of `--ids 5 --force 1` as another id. */
 function refuseSwitchValues(words: string[], command: Command.Loadable): void {
+  let isAfterIds = false
   for (let place = 0; place < words.length && words[place] !== '--'; place++) {
     const [spelling = '', value] = words[place]?.split('=') ?? []
     const type = findFlag(spelling, command)?.type
+    if (type === 'option') isAfterIds = spelling === '--ids'
     if (type === 'option' && value === undefined) place++
-    if (type === 'boolean' && value !== undefined) {
+    const isBeforeWord = /^(?!-.)./.test(words[place + 1] ?? '')
+    if (type === 'boolean' && (value !== undefined || (isAfterIds && isBeforeWord))) {
       throw new UsageError(`${spelling} takes no value. Give it alone, or leave it out.`)
     }
   }

@@ -22,6 +22,8 @@ test.each([
   ['retry -h', 'Did you mean "task-cli rerun"?'],
   ['cancel --key mail --yes=false', '--yes takes no value'],
   ['rerun --ids 1 --force=0', '--force takes no value'],
+  ['rerun --ids 5 --force 1', '--force takes no value'],
+  ['cancel --ids=5 6 --dry-run -y 0', '-y takes no value'],
   ['purge -y=false', '-y takes no value'],
   ['pause --json=true', '--json takes no value'],
   ['autocomplete --refresh-cache=false', '--refresh-cache takes no value'],
