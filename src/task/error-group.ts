@@ -23,5 +23,7 @@ export function foldMessage(message: string): string {
 
 /** A short name shared by all messages that fold alike. */
 export function errorGroupOf(message: string): string {
-  return createHash('sha256').update(foldMessage(message)).digest('hex').slice(0, 8)
+  const hash = createHash('sha256').update(foldMessage(message)).digest('hex').slice(0, 8)
+  // A name of digits alone would pass for a task id in `--ids`.
+  return /^\d+$/.test(hash) ? `f${hash.slice(1)}` : hash
 }

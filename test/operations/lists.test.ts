@@ -95,6 +95,20 @@ describeEachDatabase('lists', (kind) => {
     expect(await queue.operator.listErrors()).toMatchObject([{count: 1}])
   })
 
+  test('no error group can be taken for a task id', async () => {
+    const queue = await createQueue(kind)
+    const worker = await queue.startWorker([defineTask({key: 'a', handler: (text) => Promise.reject(new Error(text))})])
+    // One hash in 43 has only digits.
+    await worker.runMany(
+      'a',
+      Array.from({length: 200}, (_, place) => `HTTP ${place + 400}`),
+    )
+    await worker.idle()
+    const groups = (await queue.operator.listErrors()).map(({errorGroup}) => errorGroup)
+    expect(groups).toHaveLength(200)
+    expect(groups.filter((group) => /^\d+$/.test(group))).toEqual([])
+  })
+
   test('a wrong filter or option is refused, and changes nothing', async () => {
     const queue = await createQueue(kind)
     await insertRows(queue, [{}, {task_status: 'failed'}, {task_status: 'succeeded', ago: 100_000}])
