@@ -1,6 +1,5 @@
 import {messageOf} from '../database/faults.js'
-import {INDEX_NAMES} from '../database/indexes.js'
-import {readIndexNames} from '../database/migrations/catalog.js'
+import {readMissingIndexes} from '../database/migrations/catalog.js'
 import {EVERY_KEY, isPaused} from '../store/controls.js'
 import {ok, orOk, problem, warning} from '../store/findings.js'
 import {readNow} from '../store/fragments.js'
@@ -63,8 +62,7 @@ const count = (number: number, noun: string): string =>
 
 const CHECKS: Record<string, Check> = {
   async indexes({run}, {database, tables}) {
-    const present = await run(() => readIndexNames(database.kind, tables))
-    const missing = INDEX_NAMES.map((index) => tables.indexName(index)).filter((name) => !present.has(name))
+    const missing = (await run(() => readMissingIndexes(database.kind, tables))).map((index) => tables.indexName(index))
     const faults = missing.map((name) =>
       problem('indexes', `The index ${quote(name)} is missing or invalid.`, 'Run: task-cli migrate'),
     )

@@ -27,6 +27,13 @@ describeEachDatabase('doctor', (kind) => {
     expect(empty.stdout).toMatch(/^problem [\s\S]*task-cli migrate --table jobs/m)
   })
 
+  test('a table named in other case is migrated and healthy, be it the same table or a new one', async () => {
+    const {cli} = await createQueue(kind)
+    expect(await cli(['migrate', '--table', 'Tasks'])).toMatchObject({code: 0})
+    const findings = (await cli(['doctor', '--table', 'Tasks', '--json'])).json()
+    expect(findings.filter(({check}) => check === 'indexes')).toMatchObject([{level: 'ok'}])
+  })
+
   test('finds each fault of a queue, and nothing once the remedies are followed', async () => {
     const {database, manager, drain, cli, shell} = await createQueue(kind)
     await manager.run('event', 1, {orderKey: 'order-1'})

@@ -1,6 +1,7 @@
 import {sql} from 'kysely'
 import type {Sql} from '../compile.js'
 import type {DatabaseKind} from '../connection.js'
+import {INDEX_NAMES, type IndexName} from '../indexes.js'
 import {type Steps, select} from '../steps.js'
 import {SIDE_TABLES, type TableRole, type Tables} from '../tables.js'
 
@@ -47,9 +48,10 @@ const INDEXES_OF: Record<DatabaseKind, (tables: Tables) => Sql> = {
   sqlite: (tables) => sql`select name from pragma_index_list(${tables.name})`,
 }
 
-/** The usable indexes of the task table. */
-export function* readIndexNames(kind: DatabaseKind, tables: Tables): Steps<Set<string>> {
-  return new Set((yield* select<{name: string}>(INDEXES_OF[kind](tables))).map(({name}) => name))
+/** Those that the task table lacks or cannot use. Case is ignored, since `Tasks` may be the table made as `tasks`. */
+export function* readMissingIndexes(kind: DatabaseKind, tables: Tables): Steps<IndexName[]> {
+  const present = (yield* select<{name: string}>(INDEXES_OF[kind](tables))).map(({name}) => name.toLowerCase())
+  return INDEX_NAMES.filter((index) => !present.includes(tables.indexName(index).toLowerCase()))
 }
 
 export function* isInnoDb(tables: Tables): Steps<boolean> {

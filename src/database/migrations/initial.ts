@@ -4,7 +4,7 @@ import type {DatabaseKind} from '../connection.js'
 import {INDEX_NAMES, type IndexName, RANK, SUBSETS, type Subset} from '../indexes.js'
 import type {Steps} from '../steps.js'
 import {SIDE_TABLES, type TableRole, type Tables} from '../tables.js'
-import {hasPostgresSchema, readCatalog, readIndexNames} from './catalog.js'
+import {hasPostgresSchema, readCatalog, readMissingIndexes} from './catalog.js'
 import {ADDED_COLUMNS, COLUMNS, columnDefinition} from './columns.js'
 
 /** MySQL's stand-ins for partial and expression indexes. Virtual, so that adding them rewrites no row. */
@@ -22,7 +22,6 @@ export const VIRTUAL_COLUMNS: ReadonlyMap<string, string> = new Map([
  */
 export function* initialStatements(kind: DatabaseKind, tables: Tables): Steps<Sql[]> {
   const catalog = yield* readCatalog(kind, tables)
-  const indexes = yield* readIndexNames(kind, tables)
   const statements: Sql[] = []
   // Asked first, since even `if not exists` needs the right to create schemas.
   if (tables.schema !== undefined && !(yield* hasPostgresSchema(tables.schema))) {
@@ -33,9 +32,8 @@ export function* initialStatements(kind: DatabaseKind, tables: Tables): Steps<Sq
   }
   if (kind === 'mysql' && catalog.tasks) statements.push(...addColumns(tables, catalog.tasks))
   // On MySQL a new table has come with its indexes.
-  for (const index of kind === 'mysql' && !catalog.tasks ? [] : INDEX_NAMES) {
-    if (!indexes.has(tables.indexName(index))) statements.push(createIndex(kind, tables, index))
-  }
+  const missing = kind === 'mysql' && !catalog.tasks ? [] : yield* readMissingIndexes(kind, tables)
+  statements.push(...missing.map((index) => createIndex(kind, tables, index)))
   return statements
 }
 
