@@ -23,7 +23,7 @@ export interface ScheduleRow extends NewSchedule {
 
 export function* readSchedules({dialect, tables}: Schema, where: Sql = sql`true`): Steps<ScheduleRow[]> {
   const rows = yield* select<Record<string, unknown>>(sql`
-    select ${textColumns(dialect, 'name', 'task_key', 'argument')}, cron, time_zone, origin,
+    select ${textColumns(dialect, 'name', 'task_key', 'argument')}, cron, time_zone, source,
       ${timeColumns(dialect, 'next_run_at', 'last_run_at')}, ${dialect.toMillis(dialect.now)} as now_ms
     from ${tables.schedules} where ${where} order by name`)
   return rows.map((row) => ({
@@ -32,7 +32,7 @@ export function* readSchedules({dialect, tables}: Schema, where: Sql = sql`true`
     argument: row.argument as string | null,
     expression: String(row.cron),
     timeZone: String(row.time_zone),
-    source: row.origin as Schedule['source'],
+    source: row.source as Schedule['source'],
     nextRunAt: numberOrNull(row.next_run_at_ms),
     lastRunAt: dateOrNull(row.last_run_at_ms),
     now: Number(row.now_ms),
@@ -53,9 +53,9 @@ export function* writeSchedule(schema: Schema, schedule: NewSchedule): Steps<voi
   const replacement = sql`
     next_run_at = case when ${schedules}.cron = ${expression} and ${schedules}.time_zone = ${timeZone}
       then ${schedules}.next_run_at else ${next} end,
-    task_key = ${key}, cron = ${expression}, time_zone = ${timeZone}, argument = ${argument}, origin = ${source}`
+    task_key = ${key}, cron = ${expression}, time_zone = ${timeZone}, argument = ${argument}, source = ${source}`
   yield* change(sql`
-    insert into ${schedules} (name, task_key, cron, time_zone, argument, origin, next_run_at)
+    insert into ${schedules} (name, task_key, cron, time_zone, argument, source, next_run_at)
     values (${name}, ${key}, ${expression}, ${timeZone}, ${argument}, ${source}, ${next})
     ${dialect.onConflict('name', replacement)}`)
 }

@@ -75,10 +75,11 @@ export async function jsonSurface() {
     ],
     ...['schedule remove other', 'worker start --until-empty', 'purge --yes'],
     ...['rerun', 'cancel'].map((change) => `${change} --ids ${ids.failed},999`),
+    ...['enqueue idle --wait --no-check', 'enqueue other --file people.csv --dry-run --no-check'],
   ]
   const worker = await createManager(database, {tasks: [{key: 'idle', handler() {}}], leaseTimeout: '1h'})
   await worker.start()
-  const cwd = projectFolder({})
+  const cwd = projectFolder({'people.csv': 'to,age\na@example.com,30\n'})
   const lines = []
   for (const command of commands) {
     const {stdout, stderr} = await runCli([...command.split(' '), '--json'], {cwd, database})

@@ -33,7 +33,7 @@ describeEachDatabase('worker start', (kind) => {
     expect(run.json()).toEqual({
       succeeded: 4,
       failed: 1,
-      retried: 1,
+      retrying: 1,
       snoozed: 0,
       cancelled: 0,
       released: 0,

@@ -126,7 +126,7 @@ export const COLUMNS: Record<TableRole, readonly Column[]> = {
     ['cron', 'text'],
     ['time_zone', 'word'],
     ['argument', 'text'],
-    ['origin', 'word'],
+    ['source', 'word'],
     ['next_run_at', 'time'],
     ['last_run_at', 'time'],
   ],
