@@ -73,9 +73,15 @@ export class Listener {
 
   async stop(): Promise<void> {
     const stopped = this.#loop.stop()
-    this.#connection?.close()
+    this.#hangUp()
     await stopped
+    // The last pass may have been connecting.
+    this.#hangUp()
+  }
+
+  #hangUp(): void {
     this.#connection?.close()
+    this.#connection = undefined
   }
 
   async #watchCounter(): Promise<number> {
@@ -116,6 +122,8 @@ export class Listener {
         () => new ConnectionError('The connection that listens for new tasks went silent.'),
       )
     } catch (error) {
+      // Our own hanging up is no outage.
+      if (this.#connection !== connection) return
       this.#connection = undefined
       connection.destroy()
       throw toOwnError(error, store.database.description)

@@ -1,5 +1,5 @@
 import {describe, expect, it} from 'vitest'
-import {describeEachDatabase, startProxy, until} from '../support/index.js'
+import {createDatabase, createManager, describeEachDatabase, startProxy, until} from '../support/index.js'
 import {allSucceed, createQueue, eachRanOnce, startWorker} from './support.js'
 
 async function behindProxy(kind: 'postgres' | 'mysql', options = {}) {
@@ -117,6 +117,21 @@ describeEachDatabase(
         for (let round = 0; round < 3; round++) await worker.sees('succeeded', {id: await manager.run('quick')})
       })
     }
+
+    it('raises no error when the worker stops before its reply has come', async () => {
+      const database = await createDatabase(kind)
+      const proxy = await startProxy(database.url)
+      const manager = await createManager(database, {database: proxy.url, tasks: [{key: 'quick', handler() {}}]})
+      const errors = []
+      manager.on('error', (event) => errors.push(event))
+      const held = proxy.holdReply(LISTEN)
+      await manager.start()
+      await held
+
+      await manager.stop()
+
+      expect(errors).toEqual([])
+    })
 
     it('is made up for by the scan while it is silent', async () => {
       const {manager, proxy, worker} = await behindProxy(kind, {leaseTimeout: '1h'})
