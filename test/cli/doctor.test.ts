@@ -1,4 +1,5 @@
 import {expect, test} from 'vitest'
+import {applicationKysely} from '../enqueue/shop.js'
 import {
   createDatabase,
   createManager,
@@ -9,7 +10,6 @@ import {
   runCli,
   until,
 } from '../support/index.js'
-import {applicationKysely} from '../transactions/shop.js'
 import {commandIn, createQueue} from './queue.js'
 
 /** Each finding that is not ok, as `level: message remedy`. */

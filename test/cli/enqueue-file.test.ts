@@ -1,6 +1,6 @@
 import {describe, expect, test} from 'vitest'
-import {createQueue, jsonLines, SEND_EMAIL} from '../input/queue.js'
 import {describeEachDatabase, projectFolder, runCli, startCli, startTerminal} from '../support/index.js'
+import {createQueue, jsonLines, SEND_EMAIL} from './input/queue.js'
 
 /** The marshaler runs once for each batch, which puts `action` in the middle of the transaction. */
 const onThirdBatch = (action) => ({

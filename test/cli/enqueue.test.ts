@@ -1,7 +1,7 @@
 import {readdirSync} from 'node:fs'
 import {describe, expect, test} from 'vitest'
-import {createQueue, SEND_EMAIL} from '../input/queue.js'
 import {createDatabase, describeEachDatabase, runCli, tempFolder} from '../support/index.js'
+import {createQueue, SEND_EMAIL} from './input/queue.js'
 
 describeEachDatabase('enqueue', (kind) => {
   test('stores the argument and the context exactly, with every option', async () => {

@@ -1,8 +1,8 @@
 import {defineTask, JsonText} from 'task-cli'
 import {expect, test} from 'vitest'
 import {z} from 'zod'
+import {openShop} from '../enqueue/shop.js'
 import {describeEachDatabase} from '../support/index.js'
-import {openShop} from '../transactions/shop.js'
 import {insertRow} from './support.js'
 
 const UNCHANGED = [

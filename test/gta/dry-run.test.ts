@@ -2,8 +2,8 @@ import {existsSync} from 'node:fs'
 import {TaskManager} from 'task-cli'
 import {expect, onTestFinished, test} from 'vitest'
 import {z} from 'zod'
+import {applicationKysely, connections, placeOrder} from '../enqueue/shop.js'
 import {createDatabase, describeEachDatabase, quietLogger} from '../support/index.js'
-import {applicationKysely, connections, placeOrder} from '../transactions/shop.js'
 
 async function dryManager(options = {}) {
   const manager = new TaskManager({dryRun: true, loggerFactory: () => quietLogger, ...options})

@@ -1,8 +1,8 @@
 import {AsyncLocalStorage} from 'node:async_hooks'
 import {join} from 'node:path'
 import {expect, test} from 'vitest'
+import {blockingTask, openShop} from '../enqueue/shop.js'
 import {createDatabase, describeEachDatabase, packageRoot, runNode} from '../support/index.js'
-import {blockingTask, openShop} from '../transactions/shop.js'
 import {recordLogs} from './support.js'
 
 const prefixing = (prefix) => ({

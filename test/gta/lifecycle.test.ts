@@ -1,7 +1,7 @@
 import {exponentialBackoff} from 'task-cli'
 import {expect, test} from 'vitest'
+import {blockingTask, noScans, openShop} from '../enqueue/shop.js'
 import {createManager, describeEachDatabase, until} from '../support/index.js'
-import {blockingTask, noScans, openShop} from '../transactions/shop.js'
 import {backdate, idsOf, insertRow, range} from './support.js'
 
 const refuse = () => Promise.reject(new Error('No'))

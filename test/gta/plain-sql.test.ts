@@ -1,6 +1,6 @@
 import {expect, test} from 'vitest'
+import {openShop} from '../enqueue/shop.js'
 import {describeEachDatabase, until} from '../support/index.js'
-import {openShop} from '../transactions/shop.js'
 
 const ZONES = {
   postgres: ["set time zone 'Pacific/Kiritimati'", "set time zone 'America/Los_Angeles'"],

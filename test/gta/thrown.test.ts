@@ -1,6 +1,6 @@
 import {expect, test} from 'vitest'
+import {openShop} from '../enqueue/shop.js'
 import {describeEachDatabase} from '../support/index.js'
-import {openShop} from '../transactions/shop.js'
 import {recordLogs} from './support.js'
 
 const circular = {name: 'loop'}

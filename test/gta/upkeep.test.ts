@@ -1,6 +1,6 @@
 import {expect, test} from 'vitest'
+import {noScans, openShop} from '../enqueue/shop.js'
 import {createManager, describeEachDatabase, until} from '../support/index.js'
-import {noScans, openShop} from '../transactions/shop.js'
 import {backdate, idsOf, insertRow, range, recordLogs} from './support.js'
 
 describeEachDatabase('the abnormal check', (kind) => {

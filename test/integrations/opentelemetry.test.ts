@@ -1,7 +1,7 @@
 import {SpanKind, SpanStatusCode} from '@opentelemetry/api'
 import {expect, test} from 'vitest'
+import {logLines, workerProject} from '../cli/worker/support.js'
 import {describeEachDatabase, runNode} from '../support/index.js'
-import {logLines, workerProject} from '../worker/support.js'
 
 const packages = ['@opentelemetry/api', '@opentelemetry/sdk-trace-node']
 const files = {

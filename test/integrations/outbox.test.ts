@@ -4,8 +4,8 @@ import {text} from 'node:stream/consumers'
 import {Webhook} from 'standardwebhooks'
 import {JsonText} from 'task-cli'
 import {expect, onTestFinished, test} from 'vitest'
+import {workerProject} from '../cli/worker/support.js'
 import {describeEachDatabase} from '../support/index.js'
-import {workerProject} from '../worker/support.js'
 
 const secret = 'whsec_YSBzZWNyZXQgZm9yIHRoaXMgdGVzdCBvbmx5'
 
