@@ -12,7 +12,7 @@ const readPackage = (folder) => JSON.parse(readFileSync(join(root, folder, 'pack
 /** What nearly every command loads. All other dependencies are loaded on demand, from where they are installed. */
 const INLINED = ['@oclif/core', 'kysely', 'chalk', 'croner', 'fastest-levenshtein']
 
-/** oclif requires these at once, and a command that goes well uses none. Each becomes a file, read at its first use. */
+/** oclif requires these at once, but a successful command uses none. Each is bundled apart and loaded on first use. */
 const DEFERRED = [
   'cli-spinners',
   'ejs',
@@ -89,7 +89,7 @@ function defer(names) {
   }
 }
 
-/** Only our own imports: an inlined package may need another version than ours, as oclif does of string-width. */
+/** Applies only to our own imports. An inlined package may need a different version, as oclif does of string-width. */
 function leaveOut(names) {
   const isLeftOut = ({path, importer}) =>
     !relative(root, importer).includes('node_modules') && names.some((name) => `${path}/`.startsWith(`${name}/`))

@@ -37,10 +37,10 @@ async function renderWorker({
 }: WorkerRecord): Promise<string> {
   const idsByKey = new Map<string, string[]>()
   for (const task of running) idsByKey.set(task.key, [...(idsByKey.get(task.key) ?? []), task.id])
-  const held = [...idsByKey].map(([key, ids]) => `${safeText(key)}: ${someOf(ids)}`)
+  const held = [...idsByKey].map(([key, ids]) => `${safeText(key)}: ${abbreviateList(ids)}`)
   const fields = {
     process: `${pid} on ${host}, started ${formatWhen(startedAt)}`,
-    keys: safeText(someOf(keys)) || 'none',
+    keys: safeText(abbreviateList(keys)) || 'none',
     running: [`${formatCount(running.length)} of ${formatCount(poolSize)}`, ...held].join('\n'),
   }
   const state = alive ? style.green('alive') : style.red('dead')
@@ -50,7 +50,7 @@ async function renderWorker({
   ].join('\n')
 }
 
-function someOf(names: string[]): string {
+function abbreviateList(names: string[]): string {
   const more = names.length - MAX_NAMED
   return names.slice(0, MAX_NAMED).join(', ') + (more > 0 ? ` and ${formatCount(more)} more` : '')
 }

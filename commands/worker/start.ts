@@ -57,7 +57,7 @@ SIGINT or SIGTERM stops it once the running tasks have ended. A second signal, o
   async run(): Promise<void> {
     const {flags} = await this.parse(WorkerStart)
     const settings = settingsFrom(flags)
-    // A script's variable gone missing would mean every address, or every file here as a task.
+    // An empty value usually comes from an unset variable. It would mean every address, or the working directory.
     for (const name of ['metrics-host', 'tasks'] as const) {
       if (flags[name] === '') throw new UsageError(`--${name} must not be empty.`)
     }

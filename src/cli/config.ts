@@ -12,7 +12,7 @@ import {loadEnvFile} from './input/env-file.js'
 export const CONFIG_FILE_NAMES = ['task-cli.config.ts', 'task-cli.config.js', 'task-cli.config.mjs']
 export const DEFAULT_DATABASE = 'tasks.db'
 
-/** A config file as it is read. `TaskCatalog` gives a handler to each of its tasks that has none. */
+/** What a config file exports. A task in it may have no handler yet: `TaskCatalog` adds the task file's. */
 type Config = TaskManagerOptions & Pick<TaskCliConfig, 'tasksDirectory'>
 
 export interface ProjectFlags {
@@ -22,11 +22,11 @@ export interface ProjectFlags {
 }
 
 export interface Project {
-  /** The config file's, with the database and the table settled. */
+  /** The config file's options, with `database` and `table` resolved from the flags and the environment. */
   options: TaskManagerOptions
-  /** Absolute; undefined where the config file names none. */
+  /** An absolute path, or undefined if the config file does not set one. */
   tasksDirectory: string | undefined
-  /** The config file's folder, or without one the working directory. */
+  /** The config file's folder, or the working directory if there is no config file. */
   folder: string
   configPath: string | undefined
 }
@@ -37,7 +37,7 @@ export async function loadProject(flags: ProjectFlags): Promise<Project> {
   const folder = configPath ? dirname(configPath) : process.cwd()
   if (folder !== process.cwd()) loadEnvFile(folder)
   const {tasksDirectory, ...options} = configPath ? await readConfig(configPath) : {}
-  // An empty variable counts as unset, but an empty flag is an error: it is a script's variable gone missing.
+  // An empty variable counts as unset. An empty flag is an error, because it usually comes from an unset variable.
   const {TASK_CLI_DATABASE_URL, DATABASE_URL} = process.env
   options.database =
     flags.database ?? (TASK_CLI_DATABASE_URL || undefined) ?? options.database ?? (DATABASE_URL || DEFAULT_DATABASE)
@@ -45,7 +45,7 @@ export async function loadProject(flags: ProjectFlags): Promise<Project> {
   return {options, tasksDirectory: tasksDirectory && resolve(folder, tasksDirectory), folder, configPath}
 }
 
-/** Apart from `loadProject`, so that a command that opens no database is not stopped by a URL of another kind. */
+/** Not part of `loadProject`, because a command that opens no database must not fail on an unsupported URL. */
 export function refuseInMemory({database}: TaskManagerOptions): void {
   const target = typeof database === 'string' ? parseTarget(database) : undefined
   if (target?.kind === 'sqlite' && target.path === IN_MEMORY) {
@@ -72,7 +72,7 @@ async function readConfig(path: string): Promise<Config> {
   }
   checkOptionNames(config, [...MANAGER_OPTION_NAMES, 'tasksDirectory'], path)
   checkType(config.tasksDirectory, 'tasksDirectory', 'string')
-  // The commands would report success, and nothing would be stored.
+  // With dryRun the commands would report success and store nothing.
   if (config.dryRun) throw new InvalidOptionError(`${path} sets dryRun, which is for unit tests and has no database.`)
   return config
 }

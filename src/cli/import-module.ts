@@ -5,14 +5,16 @@ import {CommandError} from './errors.js'
 
 let jiti: Promise<Jiti> | undefined
 
-/** Gives the default export of a JavaScript or TypeScript file, or says why the file does not load. */
+/** Returns the default export of a JavaScript or TypeScript file. If the file does not load, the error names it. */
 export async function importModule(path: string): Promise<unknown> {
   try {
     return /\.[cm]?tsx?$/.test(path) ? await importTypeScript(path) : await importJavaScript(path)
   } catch (cause) {
-    const near = relative(process.cwd(), path)
+    const relativePath = relative(process.cwd(), path)
     const reason = String((cause as Partial<Error> | null)?.message ?? cause).replace(/\s*Require stack:.*/s, '')
-    throw new CommandError(`Cannot load ${near.startsWith('..') ? path : near}: ${reason.trim()}`, {cause})
+    throw new CommandError(`Cannot load ${relativePath.startsWith('..') ? path : relativePath}: ${reason.trim()}`, {
+      cause,
+    })
   }
 }
 

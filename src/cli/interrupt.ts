@@ -3,8 +3,8 @@ import {constants} from 'node:os'
 const SIGNALS = ['SIGINT', 'SIGTERM'] as const
 
 /**
- * Runs work that ends by itself once its signal is aborted, as Ctrl-C and SIGTERM then do. The exit code becomes the
- * shell's usual one for that signal. A second signal ends the process at once.
+ * Runs `work` with an AbortSignal that Ctrl-C and SIGTERM abort. `work` must then end by itself, and the exit code is
+ * 128 plus the signal's number, as in a shell. A second signal ends the process at once.
  */
 export async function interruptibly<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
   const controller = new AbortController()

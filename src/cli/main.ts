@@ -34,7 +34,7 @@ function ensureShell(): void {
   }
 }
 
-/** A command of our own starts sooner without the plugin for shell completion. */
+/** Reads package.json for oclif. Our own commands get it without the completion plugin, so that they start sooner. */
 function readPackage(command: string | undefined, bin: string): Interfaces.PJSON {
   const pjson = JSON.parse(readFileSync(new URL('../package.json', bin), 'utf8')) as Interfaces.PJSON
   const file = new URL(`../${pjson.oclif.commands}/${command}`, bin)

@@ -12,9 +12,9 @@ export interface WebhookOptions {
   url: string | URL
   /** A Standard Webhooks secret: base64, with or without the prefix `whsec_`. */
   secret: string
-  /** For the whole request. Default 15s. */
+  /** The time limit for the whole request, at most 1h. Default: 15s. */
   timeout?: Duration
-  /** Sent with every request. */
+  /** Headers to send with every request. Default: none. */
   headers?: Record<string, string>
 }
 
@@ -22,18 +22,32 @@ const MAX_TIMEOUT = 60 * 60 * 1000
 const MAX_RETRY_AFTER = 24 * 60 * 60 * 1000
 const MAX_REPLY_BYTES = 16 * 1024
 const MAX_EXCERPT = 300
-const OWN_HEADERS = ['webhook-id', 'webhook-timestamp', 'webhook-signature', 'content-length']
+const RESERVED_HEADERS = ['webhook-id', 'webhook-timestamp', 'webhook-signature', 'content-length']
 
-/** A handler that POSTs the task's argument, exactly as stored, with a Standard Webhooks signature. */
+/**
+ * Returns a handler that POSTs the task's argument, exactly as stored, with a Standard Webhooks signature.
+ *
+ * @example
+ * ```ts
+ * import {defineTask, exponentialBackoff, webhook} from 'task-cli'
+ *
+ * export const orderCreated = defineTask({
+ *   key: 'order-created',
+ *   retryTimes: 10,
+ *   retryInterval: exponentialBackoff(),
+ *   handler: webhook({url: 'https://example.com/hooks/orders', secret: process.env.WEBHOOK_SECRET ?? ''}),
+ * })
+ * ```
+ */
 export function webhook(options: WebhookOptions): (argument: unknown, task: RunningTask) => Promise<{status: number}> {
   checkOptionNames(options, ['url', 'secret', 'timeout', 'headers'], 'webhook')
   const {url, headers, confidential} = checkEndpoint(options)
   const key = checkSecret(options.secret)
   const timeout = parsePositiveDuration(options.timeout ?? '15s', 'webhook timeout')
   if (timeout > MAX_TIMEOUT) throw new InvalidOptionError('webhook timeout must not be longer than 1h.')
-  // A path or query is often the credential itself, so errors name the origin alone.
+  // A path or query is often the credential itself, so errors name only the origin.
   const subject = `The webhook at ${url.origin}`
-  const hidden = [...confidential, key.toString('base64')]
+  const secrets = [...confidential, key.toString('base64')]
 
   return async (_, task) => {
     task.signal.throwIfAborted()
@@ -53,12 +67,12 @@ export function webhook(options: WebhookOptions): (argument: unknown, task: Runn
         task.signal.throwIfAborted()
         if (request.signal.aborted) throw new Error(`${subject} did not answer within ${formatDuration(timeout)}.`)
         throw new Error(
-          `${subject} could not be reached: ${hide(describeFailure(error.cause ?? error).message, hidden)}`,
+          `${subject} could not be reached: ${mask(describeFailure(error.cause ?? error).message, secrets)}`,
         )
       })
       const reply = await readStart(response)
       if (response.ok) return {status: response.status}
-      throw refusal(subject, response, hide(reply, hidden))
+      throw statusError(subject, response, mask(reply, secrets))
     } finally {
       clearTimeout(timer)
       task.signal.removeEventListener('abort', abort)
@@ -72,7 +86,7 @@ function sign(key: Buffer, id: string, body: string): Record<string, string> {
   return {'webhook-id': id, 'webhook-timestamp': timestamp, 'webhook-signature': `v1,${signature}`}
 }
 
-function refusal(subject: string, {status, headers}: Response, reply: string): Error {
+function statusError(subject: string, {status, headers}: Response, reply: string): Error {
   const answer = `${subject} answered HTTP ${status}`
   if (status < 400) return new NonRetryableError(`${answer}. Redirects are not followed: configure the final URL.`)
   const excerpt = reply.replace(/\s+/g, ' ').trim().slice(0, MAX_EXCERPT)
@@ -82,7 +96,7 @@ function refusal(subject: string, {status, headers}: Response, reply: string): E
   return wait === null ? new Error(message) : new RetryAfterError(message, wait)
 }
 
-/** Seconds or an HTTP date. `Date.parse` alone would find a date in `-5` or `1.5`. */
+/** Returns milliseconds, or null if the value is neither seconds nor an HTTP date. `Date.parse` accepts even `-5`. */
 function parseRetryAfter(value: string): number | null {
   let wait = Number.NaN
   if (/^\d+$/.test(value)) wait = Number(value) * 1000
@@ -90,7 +104,7 @@ function parseRetryAfter(value: string): number | null {
   return Number.isNaN(wait) ? null : Math.min(Math.max(wait, 0), MAX_RETRY_AFTER)
 }
 
-/** Reading a short reply to its end frees the connection for reuse. */
+/** Returns the start of the reply. A short reply is read to its end, which frees the connection for reuse. */
 async function readStart(response: Response): Promise<string> {
   let start = Buffer.alloc(0)
   try {
@@ -104,15 +118,15 @@ async function readStart(response: Response): Promise<string> {
   return start.toString()
 }
 
-/** Receivers echo what they were sent ("Cannot POST /hooks/abc"), and errors are stored and logged. */
-function hide(text: string, values: readonly string[]): string {
+/** Masks credentials. Receivers echo the request ("Cannot POST /hooks/abc"), and errors are stored and logged. */
+function mask(text: string, values: readonly string[]): string {
   return values.toSorted((a, b) => b.length - a.length).reduce((rest, value) => rest.replaceAll(value, '***'), text)
 }
 
 interface Endpoint {
   url: URL
   headers: Record<string, string>
-  /** What must not appear in an error. */
+  /** The strings to mask in errors. */
   confidential: string[]
 }
 
@@ -142,7 +156,7 @@ function checkHeaders(given: Record<string, string>): Record<string, string> {
   const headers = new Headers()
   for (const [name, value] of Object.entries(given)) {
     const refuse = (cause: string): Error => new InvalidOptionError(`The webhook header ${quote(name)} ${cause}.`)
-    if (OWN_HEADERS.includes(name.toLowerCase())) throw refuse('is set by task-cli')
+    if (RESERVED_HEADERS.includes(name.toLowerCase())) throw refuse('is set by task-cli')
     if (typeof value !== 'string') throw refuse('must have text as its value')
     try {
       headers.set(name, value)
@@ -155,7 +169,7 @@ function checkHeaders(given: Record<string, string>): Record<string, string> {
 
 function checkSecret(secret: unknown): Buffer {
   const base64 = typeof secret === 'string' ? secret.trim().replace(/^whsec_/, '') : ''
-  // Buffer skips what is not base64, and would sign with another key than the receiver's.
+  // Buffer.from skips characters that are not base64, so the key would differ from the receiver's.
   if (!/^[A-Za-z\d+/]{2,}={0,2}$/.test(base64)) {
     const cause = secret ? 'is not base64' : 'is missing'
     throw new InvalidOptionError(`webhook secret ${cause}. Make one with: echo whsec_$(openssl rand -base64 32)`)

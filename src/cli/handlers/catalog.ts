@@ -9,22 +9,22 @@ import {CommandError, UsageError} from '../errors.js'
 import {loadTaskFile, showPath} from './load-file.js'
 import {listTaskFiles, type TaskFile} from './task-files.js'
 
-/** The tasks of a project. Opening it reads file names only, so a broken file stands in the way of its key alone. */
+/** The tasks of a project. Opening the catalog reads only file names, so a broken file affects only its own key. */
 export class TaskCatalog {
-  /** Sorted. */
+  /** Every task key, sorted. */
   readonly keys: readonly string[]
 
   private constructor(
     private readonly configured: readonly ConfiguredTask[],
     private readonly directory: string,
-    /** Null where the folder does not exist. */
+    /** Null if the folder does not exist. */
     private readonly files: readonly TaskFile[] | null,
     private readonly directoryWasChosen: boolean,
   ) {
     this.keys = [...new Set([...configured, ...(files ?? [])].map(({key}) => key))].sort()
   }
 
-  /** `folder` takes the place of the project's own task folder. */
+  /** If `folder` is given, it replaces the project's task folder. */
   static async open(project: Project, folder?: string): Promise<TaskCatalog> {
     const {tasks = []} = project.options
     if (!Array.isArray(tasks) || tasks.some((task) => typeof task?.key !== 'string')) {
@@ -39,7 +39,7 @@ export class TaskCatalog {
     return new TaskCatalog(tasks, directory, files, chosen !== undefined)
   }
 
-  /** Loads the one file that defines this key, if any does. Undefined for a key that the project does not know. */
+  /** Returns the key's definition, or undefined if the project has no such key. Loads only that key's file. */
   async load(key: string): Promise<TaskDefinition | undefined> {
     const entries = this.configured.filter((task) => task.key === key)
     const files = this.files?.filter((file) => file.key === key) ?? []
@@ -60,7 +60,7 @@ export class TaskCatalog {
     return checkDefinition(entry as TaskDefinition).definition
   }
 
-  /** What a worker runs: every task, or those with the given keys. */
+  /** Returns the definitions for a worker to run: all of them, or those with the given keys. */
   async loadAll(keys: readonly string[] = this.keys): Promise<TaskDefinition[]> {
     if (this.directoryWasChosen && !this.files) {
       throw new UsageError(`The task folder ${showPath(this.directory)} does not exist, or is not a folder.`)
@@ -76,13 +76,13 @@ export class TaskCatalog {
     const definitions: TaskDefinition[] = []
     for (const key of new Set(keys)) {
       const definition = await this.load(key)
-      if (!definition) throw this.#unknown(key)
+      if (!definition) throw this.#unknownKeyError(key)
       definitions.push(definition)
     }
     return definitions
   }
 
-  #unknown(key: string): UsageError {
+  #unknownKeyError(key: string): UsageError {
     const hint = didYouMean(key, this.keys) ?? `The keys are ${this.keys.map(quote).join(', ')}.`
     return new UsageError(`There is no task with the key ${quote(key)}. ${hint}`)
   }

@@ -7,13 +7,13 @@ import type {RunningTask} from '../../task/running-task.js'
 import {superviseGroup} from './process-group.js'
 
 const MAX_RESULT_BYTES = 64 * 1024
-/** With the headline, this fits in a stored error, which would otherwise be cut at the end that matters. */
+/** Small enough to fit in a stored error with the headline. Storing cuts off the end, which names the cause. */
 const MAX_ERROR_BYTES = 1600
 const MAX_HEADLINE = 200
 /** How long a process that the program left behind may keep its output open. */
-const LINGER = 1000
+const OUTPUT_TIMEOUT = 1000
 
-/** A handler that runs a program, with no shell. Exit 0 is success. */
+/** Returns a handler that runs a program, with no shell. Exit code 0 is success. */
 export function executableHandler(path: string): (argument: unknown, task: RunningTask) => Promise<unknown> {
   return async (_, task) => {
     task.signal.throwIfAborted()
@@ -25,12 +25,12 @@ export function executableHandler(path: string): (argument: unknown, task: Runni
     const stderr = keepTail(child.stderr)
     // A program need not read its argument.
     child.stdin.on('error', () => {}).end(task.argumentText ?? '')
-    await ended(child)
+    await waitForExit(child)
     await endGroup()
     task.signal.removeEventListener('abort', endGroup)
-    // A program that tidies up on TERM and exits 0 has still not done its work.
+    // A program that cleans up on SIGTERM and exits 0 has still not done its work.
     task.signal.throwIfAborted()
-    if (child.exitCode !== 0) throw failure(child, stderr())
+    if (child.exitCode !== 0) throw exitError(child, stderr())
     return toResult(stdout())
   }
 }
@@ -44,7 +44,7 @@ async function start(path: string, task: RunningTask): Promise<ChildProcessWitho
     TASK_CONTEXT: encodeJson(task.context, 'The context') ?? undefined,
   }
   try {
-    // Detached, it heads a process group of its own, and the terminal's Ctrl-C does not reach it.
+    // `detached` gives the program its own process group, so the terminal's Ctrl-C does not reach it.
     const child = spawn(path, [], {env, detached: true})
     await once(child, 'spawn')
     return child
@@ -59,15 +59,15 @@ async function start(path: string, task: RunningTask): Promise<ChildProcessWitho
   }
 }
 
-function ended(child: ChildProcessWithoutNullStreams): Promise<void> {
+function waitForExit(child: ChildProcessWithoutNullStreams): Promise<void> {
   return new Promise((resolve) => {
     let timer: NodeJS.Timeout | undefined
     const closePipes = (): void => {
       for (const pipe of [child.stdout, child.stderr]) pipe.destroy()
     }
-    // Timers run before reads, so a stalled event loop would lose output without the extra turn.
+    // Timers run before reads. Without setImmediate, output that arrived while the event loop was blocked is lost.
     child.once('exit', () => {
-      timer = setTimeout(() => setImmediate(closePipes), LINGER)
+      timer = setTimeout(() => setImmediate(closePipes), OUTPUT_TIMEOUT)
     })
     child.once('close', () => {
       clearTimeout(timer)
@@ -100,7 +100,7 @@ function keepTail(stream: Readable): () => string {
   return () => (cut ? tail.toString().replace(/^\uFFFD*/, '…') : tail.toString())
 }
 
-/** JSON is stored as it is, anything else as a string. */
+/** Output that is JSON is stored unchanged. Other output is stored as a string. */
 function toResult(output: string): unknown {
   const text = output.replace(/\r?\n$/, '')
   if (text === '') return undefined
@@ -111,17 +111,17 @@ function toResult(output: string): unknown {
   }
 }
 
-/** Lists and error groups go by the first line, and programs tend to name the cause last. */
-function failure({exitCode, signalCode}: ChildProcessWithoutNullStreams, stderr: string): Error {
-  const ending = signalCode ? `Killed by ${signalCode}` : `Exit code ${exitCode}`
+/** The last line of stderr comes first: it usually names the cause, and lists show only an error's first line. */
+function exitError({exitCode, signalCode}: ChildProcessWithoutNullStreams, stderr: string): Error {
+  const status = signalCode ? `Killed by ${signalCode}` : `Exit code ${exitCode}`
   const tail = stderr.trim()
-  if (tail === '') return withoutStack(`${ending}, with nothing on stderr.`)
-  if (!tail.includes('\n')) return withoutStack(`${ending}: ${tail}`)
+  if (tail === '') return withoutStack(`${status}, with nothing on stderr.`)
+  if (!tail.includes('\n')) return withoutStack(`${status}: ${tail}`)
   const lastLine = tail.slice(tail.lastIndexOf('\n') + 1).trim()
-  return withoutStack(`${ending}: ${lastLine.slice(0, MAX_HEADLINE)}\n${tail}`)
+  return withoutStack(`${status}: ${lastLine.slice(0, MAX_HEADLINE)}\n${tail}`)
 }
 
-/** The worker's own frames say nothing about another program. */
+/** The worker's stack says nothing about why another program failed. */
 function withoutStack(message: string): Error {
   return Object.assign(new Error(message), {stack: undefined})
 }

@@ -9,10 +9,10 @@ import {safeText} from '../output/text.js'
 import {executableHandler} from './executable.js'
 import type {TaskFile} from './task-files.js'
 
-/** `options` come from the config, and win over the file's own. */
+/** `options` come from the config file, and override the task file's options. */
 export async function loadTaskFile(file: TaskFile, options: Partial<TaskDefinition> = {}): Promise<TaskDefinition> {
-  const own = file.kind === 'module' ? await loadModule(file) : await loadExecutable(file)
-  const definition = {...own, ...options, key: file.key} as TaskDefinition
+  const fromFile = file.kind === 'module' ? await loadModule(file) : await loadExecutable(file)
+  const definition = {...fromFile, ...options, key: file.key} as TaskDefinition
   try {
     checkDefinition(definition)
   } catch (error) {
@@ -22,13 +22,13 @@ export async function loadTaskFile(file: TaskFile, options: Partial<TaskDefiniti
 }
 
 export function showPath(path: string): string {
-  const near = relative(process.cwd(), path)
-  return safeText(near === '' || near.startsWith('..') ? path : near)
+  const relativePath = relative(process.cwd(), path)
+  return safeText(relativePath === '' || relativePath.startsWith('..') ? path : relativePath)
 }
 
 const SKIP_HINT = 'If it is not a task, start its name with _.'
 
-// Goes by shape alone: the file may import another copy of this package than the one that runs it.
+// Checks only the export's shape, because the file may import a different copy of this package than the worker's.
 async function loadModule({key, path}: TaskFile): Promise<Partial<TaskDefinition>> {
   const exported = await importModule(path)
   if (typeof exported === 'function') return {handler: exported as TaskDefinition['handler']}

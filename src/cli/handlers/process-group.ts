@@ -2,14 +2,17 @@ import {spawn} from 'node:child_process'
 import type {Socket} from 'node:net'
 import {setTimeout as sleep} from 'node:timers/promises'
 
-/** From TERM to KILL. Less than a stopping worker waits for an aborted handler, so no task is handed back alive. */
+/**
+ * The time from SIGTERM to SIGKILL. A stopping worker waits longer than this for an aborted handler, so a task is
+ * never handed back while its program still runs.
+ */
 const GRACE_SECONDS = 0.8
 
 /**
- * Keeps the last list of groups that it was sent, and ends them when its stdin closes. That happens however the
- * worker goes, even by SIGKILL, when no code of the worker's can run. It is only ever sent process ids.
+ * A shell script that ends the programs of a dead worker. The worker sends it the list of process group ids after
+ * each change. When its stdin closes, it ends the groups in the last list. That works even if the worker got SIGKILL.
  */
-const WATCHDOG = `
+const REAPER_SCRIPT = `
 trap '' HUP INT TERM
 groups=
 while read -r line; do groups=$line; done
@@ -20,17 +23,17 @@ for group in $groups; do kill -s KILL -- "-$group"; done
 `
 
 const liveGroups = new Set<number>()
-let watchdog: Socket | undefined
+let reaper: Socket | undefined
 
-/** Takes charge of the group that `leader` heads. The returned function ends it, and may be called again. */
+/** Makes sure that `leader`'s process group ends with the worker. Returns an idempotent function that ends it now. */
 export function superviseGroup(leader: number): () => Promise<void> {
   liveGroups.add(leader)
-  tellWatchdog()
+  updateReaper()
   let ending: Promise<void> | undefined
   return () => {
     ending ??= endGroup(leader).then(() => {
       liveGroups.delete(leader)
-      tellWatchdog()
+      updateReaper()
     })
     return ending
   }
@@ -46,7 +49,7 @@ async function endGroup(leader: number): Promise<void> {
   signalGroup(leader, 'SIGKILL')
 }
 
-/** Says whether anything was left to signal. */
+/** Returns false if the group has no process left. */
 function signalGroup(leader: number, signal: NodeJS.Signals | 0): boolean {
   try {
     return process.kill(-leader, signal)
@@ -55,24 +58,24 @@ function signalGroup(leader: number, signal: NodeJS.Signals | 0): boolean {
   }
 }
 
-function tellWatchdog(): void {
-  watchdog ??= startWatchdog()
-  watchdog?.write(`${[...liveGroups].join(' ')}\n`)
+function updateReaper(): void {
+  reaper ??= startReaper()
+  reaper?.write(`${[...liveGroups].join(' ')}\n`)
 }
 
-function startWatchdog(): Socket | undefined {
+function startReaper(): Socket | undefined {
   const forget = (): undefined => {
-    watchdog = undefined
+    reaper = undefined
   }
   try {
-    const child = spawn('/bin/sh', ['-c', WATCHDOG, 'task-cli-watchdog'], {
+    const child = spawn('/bin/sh', ['-c', REAPER_SCRIPT, 'task-cli-watchdog'], {
       detached: true,
       stdio: ['pipe', 'ignore', 'ignore'],
     })
     child.on('error', forget).on('exit', forget).unref()
     return (child.stdin as Socket).on('error', () => {}).unref()
   } catch {
-    // Tasks can run without it, and the next one tries again.
+    // Tasks can run without the reaper. The next task tries to start it again.
     return forget()
   }
 }

@@ -10,7 +10,7 @@ export const FIRST_KEY = 'send-email'
 
 export interface ScaffoldFile {
   path: string
-  /** False where it was there already. */
+  /** False if the file already existed. */
   created: boolean
 }
 
@@ -42,7 +42,7 @@ export default {
 `
 }
 
-/** Writes what the project lacks. An existing config file is loaded, because it says where tasks belong. */
+/** Writes the config file and the first task, if missing. Loads an existing config file to find the task folder. */
 export async function scaffold(
   flags: ProjectFlags,
   loadProject: () => Promise<Project>,

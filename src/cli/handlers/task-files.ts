@@ -9,16 +9,16 @@ export interface TaskFile {
 }
 
 const MODULE = /\.[cm]?[jt]s$/
-/** What lies beside tasks without being one: shared code, tests, types, notes, data and editors' leftovers. */
+/** Files in the task folder that are not tasks: shared code, tests, types, notes, data and editors' backups. */
 const NOT_A_TASK = /^[._#]|~$|\.(d|test|spec)\.[cm]?[jt]s$|\.(md|txt|json|ya?ml|toml|lock|map|bak|orig)$/i
 
-/** Reads names only, and loads nothing. Subfolders are left for the tasks' own use. */
+/** Reads only names, and loads no file. Skips subfolders, so that they can hold code that tasks share. */
 export async function listTaskFiles(directory: string): Promise<TaskFile[]> {
   const files: TaskFile[] = []
   for (const name of (await readdir(directory)).sort()) {
     if (NOT_A_TASK.test(name)) continue
     const path = join(directory, name)
-    // A broken link stays in the list, so that loading it says what is wrong.
+    // A broken link stays in the list, so that loading it reports the problem.
     const target = await stat(path).catch(() => null)
     if (target && !target.isFile()) continue
     files.push({

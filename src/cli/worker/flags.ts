@@ -5,7 +5,7 @@ import type {TaskManagerOptions} from '../../task/settings.js'
 
 const helpGroup = 'TUNING'
 
-// No flag has a default of its own, which would hide the config file's value.
+// The flags have no oclif defaults, because a default would override the config file's value.
 const duration = (summary: string) => Flags.string({summary, helpValue: 'DURATION', helpGroup})
 const count = (summary: string) => Flags.integer({summary, helpValue: 'N', helpGroup})
 
@@ -25,7 +25,7 @@ export const settingFlags = {
 
 type SettingFlags = Omit<Interfaces.InferredFlags<typeof settingFlags>, 'json'>
 
-/** Checks the values here, so that an error names the flag and not the option. */
+/** Returns the flags as manager options. Checks them here, so that an error names the flag and not the option. */
 export function settingsFrom(flags: SettingFlags): TaskManagerOptions {
   const options: Record<string, number> = {}
   for (const name of Object.keys(settingFlags) as Array<keyof SettingFlags>) {

@@ -20,14 +20,14 @@ export function createLogger(level: string, format: 'text' | 'json'): Logger {
       level,
       base: null,
       timestamp: pino.stdTimeFunctions.isoTime,
-      formatters: {level: (label) => ({level: label}), log: renameClashes},
+      formatters: {level: (label) => ({level: label}), log: renameReservedFields},
     },
     {write: (json) => stderr.write(`${render(json)}\n`)},
   )
 }
 
-/** JSON readers keep the last of two equal names, so a handler's `level` would take the place of the line's. */
-function renameClashes(fields: Record<string, unknown>): Record<string, unknown> {
+/** JSON readers keep the last of two equal names, so a handler's `level` field would replace the log level. */
+function renameReservedFields(fields: Record<string, unknown>): Record<string, unknown> {
   if (!('level' in fields || 'time' in fields)) return fields
   const {level, time, ...rest} = fields
   return {...rest, _level: level, _time: time}
@@ -35,7 +35,7 @@ function renameClashes(fields: Record<string, unknown>): Record<string, unknown>
 
 /** `14:02:11 WARN  send-email #42 attempt 2  Task will be retried  31ms`, and under it the error. */
 function toText(json: string): string {
-  const {level, time, msg = '', id, key, attempt, duration, error, stack, err, ...rest} = JSON.parse(json) as Line
+  const {level, time, msg = '', id, key, attempt, duration, error, stack, err, ...rest} = JSON.parse(json) as LogLine
   const task = [
     key !== undefined && style.bold(show(key)),
     id !== undefined && `#${show(id)}`,
@@ -51,14 +51,14 @@ function toText(json: string): string {
   ]
   const clock = style.dim(new Date(time).toTimeString().slice(0, 8))
   const head = `${clock} ${COLOURS[level](level.toUpperCase().padEnd(5))} ${parts.filter(Boolean).join('  ')}`
-  // One stack for a task is enough: the one of its last attempt.
-  const details = [(level === 'error' && stack) || (error ?? stack), err?.stack ?? err].filter((one) => one != null)
-  const lines = details.flatMap((one) => (typeof one === 'string' ? safeLines(one).split('\n') : show(one)))
-  // Indented, a task's text cannot pass for a line of the log.
+  // Only a task's last attempt, which is logged as an error, shows its stack.
+  const details = [(level === 'error' && stack) || (error ?? stack), err?.stack ?? err].filter((part) => part != null)
+  const lines = details.flatMap((part) => (typeof part === 'string' ? safeLines(part).split('\n') : show(part)))
+  // The indent keeps a task's text from looking like a line of the log.
   return [head, ...lines.map((line) => `    ${line}`)].join('\n')
 }
 
-interface Line extends Record<string, unknown> {
+interface LogLine extends Record<string, unknown> {
   level: keyof typeof COLOURS
   time: string
   err?: {stack?: unknown} | null
@@ -74,7 +74,7 @@ function showDuration(milliseconds: number): string {
   return formatDuration(Math.round(milliseconds / 1000) * 1000)
 }
 
-/** Sends what handlers print to stderr, so that stdout can be one JSON document. Returns the way back. */
+/** Sends what handlers print to stderr, so that stdout can be one JSON document. Returns a function that undoes it. */
 export function divertStdout(): () => void {
   const {write} = process.stdout
   process.stdout.write = process.stderr.write.bind(process.stderr)

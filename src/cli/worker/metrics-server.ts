@@ -9,7 +9,7 @@ import {collectMetrics} from './metrics.js'
 
 type Reply = [status: number, contentType: string, body: string]
 
-/** Serves /metrics and /health for the rest of the process, and gives the URL. Port 0 takes any free port. */
+/** Serves /metrics and /health until the process ends, and returns the URL. Port 0 takes any free port. */
 export async function serveMetrics(
   manager: TaskManager,
   keys: readonly string[],

@@ -9,10 +9,10 @@ const STATUSES = ['scheduled', 'initialized', 'running', 'failed'] as const
 const DURATION_BUCKETS = [0.005, 0.025, 0.1, 0.25, 1, 2.5, 10, 30, 60, 300, 1800]
 const MIN_BACKLOG_AGE = 5000
 const MAX_BACKLOG_AGE = 60_000
-/** Between those bounds, a count is reused for this many times as long as it took. */
-const REUSE_FACTOR = 50
-/** Well inside Prometheus's default scrape timeout of 10s. */
-const BACKLOG_PATIENCE = 3000
+/** A count is cached for this many times its own duration, within the two bounds above. */
+const CACHE_FACTOR = 50
+/** How long a scrape waits for the count. Prometheus's default scrape timeout is 10s. */
+const BACKLOG_TIMEOUT = 3000
 
 export interface Metrics {
   contentType: string
@@ -29,12 +29,12 @@ export function collectMetrics(manager: TaskManager, keys: readonly string[]): M
   const counted = gauge('backlog_up', '1 where the table could be counted for this scrape.')
   const depth = gauge('tasks', 'Tasks in the whole table that are unfinished or failed.', 'key', 'status')
   const oldest = gauge('oldest_wait_seconds', 'How long the oldest claimable task has waited.', 'key')
-  const readBacklog = sharedBacklog(manager)
+  const readBacklog = cachedBacklog(manager)
 
   return {
     contentType: registry.contentType,
     async scrape() {
-      const backlog = await Promise.race([readBacklog(), sleep(BACKLOG_PATIENCE, null, {ref: false})])
+      const backlog = await Promise.race([readBacklog(), sleep(BACKLOG_TIMEOUT, null, {ref: false})])
       healthy.set(Number(manager.health().healthy))
       counted.set(Number(backlog !== null))
       depth.reset()
@@ -77,7 +77,7 @@ function watchAttempts(registry: Registry, manager: TaskManager, keys: readonly 
     labelNames: ['key'],
     registers: [registry],
   })
-  // increase() cannot see the first step of a series that did not begin at zero.
+  // Start every series at zero, or Prometheus's increase() misses its first increment.
   for (const key of keys) {
     for (const outcome of OUTCOMES) attempts.inc({key, outcome}, 0)
     durations.zero({key})
@@ -92,8 +92,8 @@ function watchAttempts(registry: Registry, manager: TaskManager, keys: readonly 
   manager.on('rescued', ({key}) => rescues.inc({key}))
 }
 
-/** However many scrape, and however often, one count runs at a time and is then reused. Null where it failed. */
-function sharedBacklog(manager: TaskManager): () => Promise<Backlog | null> {
+/** Returns a reader of the backlog that runs one count at a time and caches it. The reader returns null on failure. */
+function cachedBacklog(manager: TaskManager): () => Promise<Backlog | null> {
   let latest: Promise<Backlog | null>
   let expiry = 0
   const count = async (): Promise<Backlog | null> => {
@@ -101,8 +101,8 @@ function sharedBacklog(manager: TaskManager): () => Promise<Backlog | null> {
     expiry = Number.POSITIVE_INFINITY
     const backlog = await manager.backlog().catch(() => null)
     const now = performance.now()
-    const reuse = backlog ? Math.min(MAX_BACKLOG_AGE, (now - began) * REUSE_FACTOR) : 0
-    expiry = now + Math.max(MIN_BACKLOG_AGE, reuse)
+    const cacheTime = backlog ? Math.min(MAX_BACKLOG_AGE, (now - began) * CACHE_FACTOR) : 0
+    expiry = now + Math.max(MIN_BACKLOG_AGE, cacheTime)
     return backlog
   }
   return () => {

@@ -7,7 +7,7 @@ const COUNTED = [...OUTCOMES, 'rescued'] as const
 
 export type Counts = Record<(typeof COUNTED)[number], number>
 
-/** What this worker has done. The returned object keeps counting. */
+/** Counts this worker's outcomes. The returned object is updated as tasks end. */
 export function countOutcomes(manager: TaskManager): Counts {
   const counts = {} as Counts
   for (const event of COUNTED) {
@@ -17,7 +17,7 @@ export function countOutcomes(manager: TaskManager): Counts {
   return counts
 }
 
-/** `3 succeeded, 0 failed, 2 retried`: the rarer outcomes appear only where they happened. */
+/** Returns text such as `3 succeeded, 0 failed, 2 retried`. Only the first two counts are shown if they are zero. */
 export function describeCounts(counts: Counts): string {
   return COUNTED.filter((name) => counts[name] > 0 || name === 'succeeded' || name === 'failed')
     .map((name) => `${counts[name]} ${name === 'retrying' ? 'retried' : name}`)

@@ -3,18 +3,18 @@ import type {TaskManager} from '../../manager.js'
 import {describeFailure} from '../../task/failure.js'
 import type {LogFields, TaskLogger} from '../../task/logger.js'
 
-/** From the abort of the handlers to the end of the process, where the database does not answer. */
+/** The longest time from aborting the handlers to exiting. It is reached if the database does not answer. */
 const STOP_DEADLINE = 10_000
 /** One Ctrl-C arrives twice under `npm run` or `npx`: from the terminal, and passed on by npm. */
-const ECHO_WINDOW = 100
-const EXIT_HOOK_PATIENCE = 3000
+const DUPLICATE_SIGNAL_WINDOW = 100
+const EXIT_HOOK_TIMEOUT = 3000
 const MAX_TIMER = 2 ** 31 - 1
 const SIGNALS = ['SIGINT', 'SIGTERM'] as const
 
 export interface SuperviseOptions {
   untilEmpty: boolean
   waitTimeout: number | null
-  /** The config's own, which stops the manager without waiting. */
+  /** The config file's `signal` option, which stops the manager without waiting. */
   signal: AbortSignal | undefined
   onStarted(): void
 }
@@ -39,7 +39,7 @@ export async function supervise(manager: TaskManager, log: TaskLogger, options: 
     manager.stop({wait: false}).catch(() => {})
   }
 
-  reportStrayErrors(log)
+  handleUncaughtErrors(log)
   onStopSignals(
     (signal) => {
       log.info({signal}, 'Stopping once the running tasks end. Send the signal again to stop now')
@@ -67,17 +67,17 @@ export async function supervise(manager: TaskManager, log: TaskLogger, options: 
   await runExitHooks()
 }
 
-/** The process is ended by force, which skips `beforeExit`. That is where tracers and loggers flush. */
+/** Calls the `beforeExit` listeners, in which tracers and loggers flush. `process.exit` would skip them. */
 async function runExitHooks(): Promise<void> {
   const hooks = process.listeners('beforeExit').map(async (hook) => hook(0))
-  await Promise.race([Promise.allSettled(hooks), sleep(EXIT_HOOK_PATIENCE)])
+  await Promise.race([Promise.allSettled(hooks), sleep(EXIT_HOOK_TIMEOUT)])
 }
 
 function onStopSignals(first: (signal: string) => void, second: (signal: string) => void): void {
   let previous: {signal: string; at: number} | undefined
   let count = 0
   const listener = (signal: string): void => {
-    if (previous?.signal === signal && performance.now() - previous.at < ECHO_WINDOW) return
+    if (previous?.signal === signal && performance.now() - previous.at < DUPLICATE_SIGNAL_WINDOW) return
     previous = {signal, at: performance.now()}
     count++
     if (count === 1) first(signal)
@@ -88,11 +88,11 @@ function onStopSignals(first: (signal: string) => void, second: (signal: string)
 }
 
 /**
- * A forgotten promise breaks nothing else, so it must not cost the other tasks their attempts. After an exception
- * nothing can be trusted, and its handler may never end. That is a crash, and must count as one: a clean stop would
- * hand the task on to bring down one worker after another, out of the reach of `crashLimit`.
+ * An unhandled rejection is only logged, because it does not harm the other tasks. An uncaught exception ends the
+ * process, because the handler that caused it may never finish. The exit must look like a crash: a clean stop does not
+ * count towards `crashLimit`, so the task would go on to end one worker after another.
  */
-function reportStrayErrors(log: TaskLogger): void {
+function handleUncaughtErrors(log: TaskLogger): void {
   const fields = (thrown: unknown): LogFields => {
     const {message, stack} = describeFailure(thrown)
     return {error: message, stack}
