@@ -1,12 +1,26 @@
-export type {DatabaseKind} from './database/connection.js'
+export type {
+  /** The kind of database. `mysql` includes MariaDB. */
+  DatabaseKind,
+} from './database/connection.js'
 export type {ForeignTransaction, TransactionAdapter} from './database/foreign-transaction.js'
-export {type WebhookOptions, webhook} from './integrations/webhook.js'
+export {
+  /** The options of `webhook`. */
+  type WebhookOptions,
+  webhook,
+} from './integrations/webhook.js'
 export {TaskManager} from './manager.js'
 export {type BackoffOptions, exponentialBackoff} from './task/backoff.js'
 export type {TaskId} from './task/checks.js'
 export type {TaskCliConfig} from './task/config.js'
 export type {ContextMarshaler, Tracing} from './task/context.js'
-export {defineTask, type TaskDefinition} from './task/definition.js'
+export {
+  defineTask,
+  type Middleware,
+  type RunningTask,
+  type TaskDefinition,
+  type TaskReference,
+  type UntypedTables,
+} from './task/definition.js'
 export type {Duration} from './task/duration.js'
 export {
   ConnectionError,
@@ -59,6 +73,5 @@ export type {
   WorkerRecord,
 } from './task/reports.js'
 export type {RunOptions} from './task/run-options.js'
-export type {Middleware, RunningTask, TaskReference, UntypedTables} from './task/running-task.js'
 export type {TaskManagerOptions} from './task/settings.js'
 export type {TaskStatus} from './task/status.js'

@@ -6,34 +6,46 @@ import type {TransactionCallback} from './enqueue/transactions.js'
 import {Operator} from './operations/operator.js'
 import {poll, waitFor} from './operations/wait.js'
 import {checkOptionNames, checkType, type TaskId} from './task/checks.js'
-import type {TaskDefinition} from './task/definition.js'
+import type {RunParameters, TaskDefinition, TaskReference, UntypedTables} from './task/definition.js'
 import {InvalidStateError} from './task/errors.js'
 import type {TaskEvents} from './task/events.js'
 import type {JsonText} from './task/json.js'
 import type {WaitOptions} from './task/operation-options.js'
 import type {Health} from './task/reports.js'
 import type {RunOptions} from './task/run-options.js'
-import type {RunParameters, TaskReference, UntypedTables} from './task/running-task.js'
 import type {TaskManagerOptions} from './task/settings.js'
 
-/** Enqueues tasks, runs them once started, and does whatever a command does. `Tables` types `tx`. */
+/**
+ * Enqueues tasks, runs them after `start`, and has a call for everything that the commands do. `Tables` is the Kysely
+ * table types of `tx`.
+ */
 export class TaskManager<Tables = UntypedTables> extends Operator {
   readonly #engine: Engine
 
-  /** Checks the options, and connects only when first used. */
+  /**
+   * Checks the options. The manager connects to the database when it is first used.
+   *
+   * @example
+   * ```ts
+   * const manager = new TaskManager({
+   *   database: 'postgres://app@localhost/app',
+   *   tasks: [{key: 'greet', handler: (name) => `Hello, ${name}`}],
+   * })
+   * ```
+   */
   constructor(options: TaskManagerOptions<Tables>) {
     const engine = new Engine(options as TaskManagerOptions<unknown>)
     super(engine)
     this.#engine = engine
   }
 
-  /** Where the tasks are. The description holds no password. */
+  /** The database and the table that hold the tasks. The description contains no password. */
   get target(): {kind: DatabaseKind; description: string; table: string} {
     const {database, tables} = this.#engine.store
     return {kind: database.kind, description: database.description, table: tables.given}
   }
 
-  /** The id under which this process holds tasks, while it is started. */
+  /** The id of this manager's worker, or undefined if the manager is not started. */
   get workerId(): string | undefined {
     return this.#engine.worker?.id
   }
@@ -45,15 +57,30 @@ export class TaskManager<Tables = UntypedTables> extends Operator {
     return this
   }
 
-  /** Begins to run tasks. Without it, the process only enqueues. */
+  /**
+   * Starts running tasks. A manager that is not started can still enqueue. Rejects if the database cannot be reached or
+   * is not migrated.
+   *
+   * @example
+   * ```ts
+   * manager.register({key: 'greet', handler: (name) => `Hello, ${name}`})
+   * await manager.start()
+   * ```
+   */
   async start(): Promise<void> {
     this.#outsideTransaction('start')
     await this.#engine.start()
   }
 
   /**
-   * Stops taking tasks and closes the connections that the manager opened. With `wait` (the default) running tasks
-   * may finish, for up to `waitTimeout`. The rest have their signal aborted and go back to `initialized`.
+   * Stops claiming tasks and closes the connections that the manager opened. If `wait` is true (the default), running
+   * tasks get up to `waitTimeout` to finish. Tasks that are still running then have their signal aborted and go back to
+   * `initialized`, without using a retry.
+   *
+   * @example
+   * ```ts
+   * process.once('SIGTERM', () => manager.stop())
+   * ```
    */
   async stop(options: {wait?: boolean} = {}): Promise<void> {
     checkOptionNames(options, ['wait'], 'stop')
@@ -61,7 +88,15 @@ export class TaskManager<Tables = UntypedTables> extends Operator {
     await this.#engine.stop(options.wait ?? true)
   }
 
-  /** Enqueues a task, and gives its id once it is durable. Inside `transaction` it joins that transaction. */
+  /**
+   * Enqueues a task, and returns its id after the task is committed. Inside `transaction`, the task joins that
+   * transaction and is committed with it.
+   *
+   * @example
+   * ```ts
+   * const id = await manager.run('send-email', {to: 'a@example.com'}, {delay: '10m'})
+   * ```
+   */
   async run<Input = unknown>(
     task: TaskReference<Input>,
     ...[argument, options]: RunParameters<NoInfer<Input>>
@@ -69,7 +104,14 @@ export class TaskManager<Tables = UntypedTables> extends Operator {
     return onlyId(await this.#engine.enqueuer.enqueue({task, arguments: [argument], options: options as RunOptions}))
   }
 
-  /** Enqueues one task for each argument, all or nothing, and gives the ids in the same order. */
+  /**
+   * Enqueues one task for each argument, all or nothing, and returns the ids in the same order.
+   *
+   * @example
+   * ```ts
+   * const ids = await manager.runMany('send-email', [{to: 'a@example.com'}, {to: 'b@example.com'}])
+   * ```
+   */
   runMany<Input = unknown>(
     task: TaskReference<Input>,
     argumentList: ReadonlyArray<NoInfer<Input> | JsonText>,
@@ -78,12 +120,34 @@ export class TaskManager<Tables = UntypedTables> extends Operator {
     return this.#engine.enqueuer.enqueue({task, arguments: argumentList, options: options as RunOptions})
   }
 
-  /** Runs the callback in a transaction. Tasks enqueued in it start right after the commit. Nested, it is a savepoint. */
+  /**
+   * Runs the callback in a transaction, and returns the callback's result. Tasks that the callback enqueues can start
+   * right after the commit. A nested call uses a savepoint.
+   *
+   * @example
+   * ```ts
+   * await manager.transaction(async (tx) => {
+   *   await tx.insertInto('users').values({email: 'a@example.com'}).execute()
+   *   await manager.run('send-email', {to: 'a@example.com'})
+   * })
+   * ```
+   */
   transaction<Result>(callback: (tx: Transaction<Tables>) => Result | Promise<Result>): Promise<Result> {
     return this.#engine.transactions.run(callback as TransactionCallback<Result>)
   }
 
-  /** Enqueues a task that exists exactly if `tx` commits. `tx` is the manager's, or one that the application opened. */
+  /**
+   * Enqueues a task in `tx`, and returns its id. The task exists only if `tx` commits. `tx` comes from `transaction`,
+   * or is a transaction that the application opened with its own driver or ORM.
+   *
+   * @example
+   * ```ts
+   * await manager.transaction(async (tx) => {
+   *   await tx.updateTable('orders').set({state: 'paid'}).where('id', '=', 7).execute()
+   *   await manager.runWithTx(tx, 'ship-order', {id: 7})
+   * })
+   * ```
+   */
   runWithTx<Input = unknown>(
     tx: ForeignTransaction,
     task: TaskReference<Input>,
@@ -94,6 +158,7 @@ export class TaskManager<Tables = UntypedTables> extends Operator {
       .then(onlyId)
   }
 
+  /** Like `runMany`, but in `tx`. The tasks exist only if `tx` commits. */
   runManyWithTx<Input = unknown>(
     tx: ForeignTransaction,
     task: TaskReference<Input>,
@@ -103,14 +168,26 @@ export class TaskManager<Tables = UntypedTables> extends Operator {
     return this.#engine.enqueuer.enqueueWith(tx, {task, arguments: argumentList, options: options as RunOptions})
   }
 
-  /** Gives a task's result once it has succeeded, on whichever worker. Rejects with `TaskFailedError` if it does not. */
+  /**
+   * Waits until a task has succeeded on any worker, and returns its result. Rejects with `TaskFailedError` if the task
+   * fails or is cancelled, and with `TaskNotFoundError` if there is no such task.
+   *
+   * @example
+   * ```ts
+   * const id = await manager.run('resize', {file: 'cat.png'})
+   * const {width} = await manager.waitFor<{width: number}>(id, {timeout: '1m'})
+   * ```
+   */
   async waitFor<Result = unknown>(id: TaskId, options: WaitOptions = {}): Promise<Result> {
     this.#outsideTransaction('waitFor')
     const {enqueuer} = this.#engine
     return (await waitFor(this.#engine.context(), id, options, (known) => enqueuer.enqueuedLately(known))) as Result
   }
 
-  /** Resolves once none of this manager's keys has a task that is running, claimable or awaiting a retry. */
+  /**
+   * Waits until none of this manager's keys has a task that is running, claimable or waiting for a retry. The manager
+   * must be started.
+   */
   async idle(options: WaitOptions = {}): Promise<void> {
     checkOptionNames(options, ['timeout', 'signal'], 'idle')
     this.#outsideTransaction('idle')
@@ -124,12 +201,19 @@ export class TaskManager<Tables = UntypedTables> extends Operator {
     await poll(ask, settings.instantScanInterval, options, 'the tasks to finish')
   }
 
-  /** Listens to what this manager's worker does. Returns the function that unsubscribes. */
+  /**
+   * Listens to an event of this manager's own worker. Returns a function that removes the listener.
+   *
+   * @example
+   * ```ts
+   * const unsubscribe = manager.on('failed', ({id, error}) => console.error(id, error.message))
+   * ```
+   */
   on<Name extends keyof TaskEvents>(name: Name, listener: (event: TaskEvents[Name]) => unknown): () => void {
     return this.#engine.reporter.events.on(name, listener)
   }
 
-  /** Whether the worker is started and in touch with the database. It asks nothing of the database. */
+  /** Returns whether the worker is started and can reach the database. This call sends no query. */
   health(): Health {
     return this.#engine.worker?.health ?? {healthy: false, reason: 'The manager is not started.'}
   }

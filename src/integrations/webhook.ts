@@ -1,10 +1,10 @@
 import {createHmac} from 'node:crypto'
 import {unescape as unescapeUrl} from 'node:querystring'
 import {checkOptionNames} from '../task/checks.js'
+import type {RunningTask} from '../task/definition.js'
 import {type Duration, formatDuration, parsePositiveDuration} from '../task/duration.js'
 import {InvalidOptionError, NonRetryableError, RetryAfterError} from '../task/errors.js'
 import {describeFailure} from '../task/failure.js'
-import type {RunningTask} from '../task/running-task.js'
 import {quote} from '../task/text.js'
 
 export interface WebhookOptions {

@@ -5,8 +5,8 @@ import {decodeJson} from './json.js'
 import {quote} from './text.js'
 
 /**
- * What a handler receives for a stored argument. Enqueueing runs this too, so that the schema judges the value as
- * it will come back from JSON. It returns a promise only where the schema does.
+ * Returns the value that a handler receives for a stored argument. Enqueueing calls this too, so that the schema checks
+ * the value as it will be after a round trip through JSON. Returns a promise only if the schema is async.
  */
 export function parseArgument(definition: TaskDefinition, text: string | null): unknown {
   let value: unknown
@@ -16,15 +16,17 @@ export function parseArgument(definition: TaskDefinition, text: string | null): 
     throw new InvalidArgumentError(`The argument of ${quote(definition.key)} is not JSON: ${(error as Error).message}`)
   }
   if (!definition.argument) return value
-  const verdict = definition.argument['~standard'].validate(value)
-  return verdict instanceof Promise ? verdict.then((late) => accept(definition, late)) : accept(definition, verdict)
+  const result = definition.argument['~standard'].validate(value)
+  return result instanceof Promise
+    ? result.then((resolved) => valueOrThrow(definition, resolved))
+    : valueOrThrow(definition, result)
 }
 
-function accept({key}: TaskDefinition, verdict: StandardSchemaV1.Result<unknown>): unknown {
-  if (!verdict.issues) return verdict.value
-  const issues = verdict.issues.slice(0, 5).map(({path = [], message}) => {
-    const place = path.map((step) => String(typeof step === 'object' ? step.key : step)).join('.')
-    return place ? `${place}: ${message}` : message
+function valueOrThrow({key}: TaskDefinition, result: StandardSchemaV1.Result<unknown>): unknown {
+  if (!result.issues) return result.value
+  const issues = result.issues.slice(0, 5).map(({path = [], message}) => {
+    const location = path.map((segment) => String(typeof segment === 'object' ? segment.key : segment)).join('.')
+    return location ? `${location}: ${message}` : message
   })
   throw new InvalidArgumentError(`The argument of ${quote(key)} does not fit its schema: ${issues.join('; ')}`)
 }

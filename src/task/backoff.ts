@@ -2,18 +2,34 @@ import {checkOptionNames} from './checks.js'
 import {type Duration, parsePositiveDuration} from './duration.js'
 import {InvalidOptionError} from './errors.js'
 
+/** The options of `exponentialBackoff`. */
 export interface BackoffOptions {
   /** The wait before the first retry. Default 1s. */
   initial?: Duration
-  /** What each wait is multiplied by. Default 2. */
+  /** Each wait is this many times the previous wait. At least 1. Default 2. */
   factor?: number
-  /** No wait is longer. Default 1h. */
+  /** The longest wait. Default 1h. */
   max?: Duration
-  /** Each wait is cut by a random share of up to this much, so that tasks that failed together part. Default 0.25. */
+  /**
+   * Each wait is shortened by a random fraction of up to this much, from 0 to 1, so that tasks that failed together do
+   * not all retry together. Default 0.25.
+   */
   jitter?: number
 }
 
-/** A `retryInterval` that grows with each retry. */
+/**
+ * Returns a `retryInterval` that grows with each retry.
+ *
+ * @example
+ * ```ts
+ * defineTask({
+ *   key: 'sync-account',
+ *   retryTimes: 8,
+ *   retryInterval: exponentialBackoff({initial: '5s', max: '10m'}),
+ *   async handler() {},
+ * })
+ * ```
+ */
 export function exponentialBackoff(options: BackoffOptions = {}): (retry: number) => number {
   checkOptionNames(options, ['initial', 'factor', 'max', 'jitter'], 'exponentialBackoff')
   const {factor = 2, jitter = 0.25} = options

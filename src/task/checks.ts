@@ -1,4 +1,5 @@
 import {InvalidOptionError} from './errors.js'
+import {TASK_STATUSES, type TaskStatus} from './status.js'
 import {didYouMean, isStorable, quote} from './text.js'
 
 export const MAX_KEY_LENGTH = 64
@@ -9,7 +10,7 @@ const MAX_ID = 2n ** 63n - 1n
 /** GTA keeps its own recurring tasks under this prefix. */
 export const BUILTIN_PREFIX = 'builtin:'
 
-/** Ids are returned as strings; any of these forms is accepted. */
+/** A task's id, in any form that a call accepts. Ids are 64-bit integers, so calls return them as strings. */
 export type TaskId = string | number | bigint
 
 export function checkText(value: unknown, name: string, maxLength: number): string {
@@ -38,6 +39,14 @@ export function checkId(value: TaskId): string {
     throw new InvalidOptionError(`${quote(value)} is not a task id. An id is a whole number, such as 42.`)
   }
   return BigInt(digits).toString()
+}
+
+/** Reads a status in any letter case. */
+export function parseStatus(value: unknown): TaskStatus {
+  const spelling = typeof value === 'string' ? value.trim().toLowerCase().replace('canceled', 'cancelled') : value
+  const status = TASK_STATUSES.find((known) => known === spelling)
+  if (!status) throw new InvalidOptionError(`${quote(value)} is not a status. Use one of ${TASK_STATUSES.join(', ')}.`)
+  return status
 }
 
 export function checkInteger(value: unknown, name: string, min: number, max = MAX_INTEGER): number {
@@ -75,7 +84,7 @@ export function checkSignal(signal: unknown): void {
     throw new InvalidOptionError('signal must be an AbortSignal.')
 }
 
-/** Checks an optional object by the methods that will be called on it. */
+/** Checks that an optional object has the methods that will be called on it. */
 export function checkMethods(value: unknown, name: string, methods: readonly string[]): void {
   if (value === undefined) return
   if (!methods.every((method) => typeof (value as Record<string, unknown> | null)?.[method] === 'function')) {
@@ -83,7 +92,7 @@ export function checkMethods(value: unknown, name: string, methods: readonly str
   }
 }
 
-/** A mistyped option would otherwise be ignored in silence. */
+/** Rejects unknown options. Otherwise a misspelled option would be silently ignored. */
 export function checkOptionNames(options: unknown, known: readonly string[], owner: string): void {
   if (typeof options !== 'object' || options === null || Array.isArray(options)) {
     throw new InvalidOptionError(`The options of ${owner} must be an object, not ${quote(options)}.`)

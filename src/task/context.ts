@@ -4,9 +4,12 @@ import {isStorable} from './text.js'
 
 /** Carries the caller's context (a request id, a tenant, a user) to the handler, as text. */
 export interface ContextMarshaler {
-  /** Called in the enqueuer's async context on every run, with the `context` option or `undefined`. */
+  /**
+   * Returns the text to store, or null or undefined to store nothing. It is called on every enqueue, in the caller's
+   * async context, with the `context` option or `undefined`.
+   */
   marshal(context: unknown): string | null | undefined
-  /** Called before the handler where something was stored. Its result is `task.context`. */
+  /** Returns the value of `task.context`. It is called before the handler, if a context was stored. */
   unmarshal(text: string): unknown
 }
 
@@ -26,9 +29,9 @@ export function marshalContext(marshaler: ContextMarshaler, context: unknown): s
   return text
 }
 
-/** Carries a trace from the enqueuer to the handler, apart from the context. See `task-cli/opentelemetry`. */
+/** Carries a trace from the enqueuer to the handler, separately from the context. See `task-cli/opentelemetry`. */
 export interface Tracing {
-  /** Called on every run, in the enqueuer's async context. */
+  /** Returns the trace headers to store. It is called on every enqueue, in the caller's async context. */
   inject(): Record<string, string> | undefined
   /** Runs one attempt inside the trace that `inject` captured. */
   continue(

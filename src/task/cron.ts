@@ -11,23 +11,24 @@ export interface CronRule {
 
 export function checkCron(expression: unknown, timeZone: unknown = 'UTC'): CronRule {
   const rule = {expression: checkText(expression, 'cron', 255).trim(), timeZone: checkTimeZone(timeZone)}
-  const refusal = (cause: string): InvalidOptionError =>
+  const invalid = (cause: string): InvalidOptionError =>
     new InvalidOptionError(`The cron expression ${quote(expression)} ${cause}. Write it like "30 2 * * *" or @hourly.`)
-  // Croner would take text with a colon for a date, and fire once.
-  if (rule.expression.includes(':')) throw refusal('is not valid')
+  // Croner would read text with a colon as a date, and fire only once.
+  if (rule.expression.includes(':')) throw invalid('is not valid')
   let first: number | null
   try {
     first = nextTick(rule, Date.now())
   } catch (error) {
-    throw refusal(`is not valid (${(error as Error).message.replace(/^CronPattern: |\.$/g, '')})`)
+    throw invalid(`is not valid (${(error as Error).message.replace(/^CronPattern: |\.$/g, '')})`)
   }
-  if (first === null) throw refusal('never comes due')
+  if (first === null) throw invalid('never comes due')
   return rule
 }
 
-/** The first tick later than `after`, both in milliseconds since the epoch; null where none is left. */
+/** Returns the first tick after `after`, or null if there is none. Both are in milliseconds since the epoch. */
 export function nextTick(rule: CronRule, after: number): number | null {
-  // By Croner's default rule, `30 2,14 * * *` would lose a tick when the clock goes forward, and gain one when it goes back.
+  // With Croner's default rule, `30 2,14 * * *` would lose a tick when daylight saving time starts, and gain a tick
+  // when it ends.
   const cron = new Cron(rule.expression, {timezone: rule.timeZone, fixedTimeRule: 'no-wildcard'})
   return cron.nextRun(new Date(after))?.getTime() ?? null
 }

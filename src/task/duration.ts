@@ -9,7 +9,7 @@ const MINUTE = 60 * SECOND
 const HOUR = 60 * MINUTE
 const DAY = 24 * HOUR
 
-/** Keeps every computed time within what all three databases can store. */
+/** Keeps every computed time within the range that all supported databases can store. */
 export const MAX_DURATION = 36_500 * DAY
 
 const UNITS: ReadonlyArray<readonly [RegExp, number]> = [
@@ -21,7 +21,7 @@ const UNITS: ReadonlyArray<readonly [RegExp, number]> = [
   [/^(w|wks?|weeks?)$/, 7 * DAY],
 ]
 
-/** Gives whole milliseconds, zero or more. `name` is what the error calls the value. */
+/** Returns whole milliseconds, zero or more. `name` is the name of the value in error messages. */
 export function parseDuration(value: Duration, name: string): number {
   const milliseconds = typeof value === 'string' ? sumParts(value) : value
   if (typeof milliseconds !== 'number' || !(milliseconds >= 0)) {
@@ -38,10 +38,10 @@ export function parsePositiveDuration(value: Duration, name: string): number {
   return milliseconds
 }
 
-// Strict on purpose: the duration libraries skip what they do not understand, and a purge acts on the result.
+// Duration libraries skip text that they do not understand. This parser is strict, because `purge` deletes by it.
 function sumParts(text: string): number {
   const trimmed = text.trim()
-  // A capital M reads as months to some and as minutes to others.
+  // Reject a capital M: it can mean months or minutes.
   if (trimmed === '' || /[\d\s]M(?![a-zA-Z])/.test(trimmed)) return Number.NaN
   const part = /(\d+(?:\.\d+)?)\s*([a-z]+)[\s,]*/iy
   let total = 0
@@ -54,7 +54,7 @@ function sumParts(text: string): number {
   return total
 }
 
-/** Writes a duration exactly, in a form that `parseDuration` reads back: `1h30m`. */
+/** Formats a duration to the millisecond, in a form that `parseDuration` accepts: `1h30m`. */
 export function formatDuration(milliseconds: number): string {
   let rest = Math.round(milliseconds)
   let text = ''

@@ -3,42 +3,53 @@ import type {Failure} from './failure.js'
 import type {TaskRecord} from './record.js'
 import {didYouMean, quote} from './text.js'
 
+/** The attempt that an event is about. */
 export interface AttemptEvent {
+  /** The task's id. */
   id: string
+  /** The task's key. */
   key: string
+  /** The attempt's number, from 1. */
   attempt: number
 }
 
+/** An attempt that has ended. */
 export interface OutcomeEvent extends AttemptEvent {
   /** How long the handler ran, in milliseconds. */
   duration: number
 }
 
-/** What this manager's own worker did. An outcome's event follows its commit. */
+/** The events of this manager's own worker, by name. An outcome's event is emitted after the outcome is committed. */
 export interface TaskEvents {
+  /** A handler has started. */
   started: AttemptEvent
+  /** The task succeeded. `result` is the handler's result. */
   succeeded: OutcomeEvent & {result: unknown}
   /** The attempt failed and a retry is scheduled, `delay` milliseconds away. */
   retrying: OutcomeEvent & {error: Failure; delay: number}
   /** The attempt failed and no retry is left. */
   failed: OutcomeEvent & {error: Failure}
+  /** The handler called `task.snooze`. The task runs again in `delay` milliseconds. */
   snoozed: OutcomeEvent & {delay: number}
+  /** The task was cancelled while it ran. */
   cancelled: OutcomeEvent
-  /** A stop handed the task back unfinished. */
+  /** The manager stopped before the handler finished, and put the task back in the queue. */
   released: OutcomeEvent
   /** The attempt was no longer current, so its outcome was refused. */
   stale: OutcomeEvent
-  /** This worker took the task from a dead one, and left it in `status`. */
+  /** This worker rescued the task from the dead worker `workerId`. `status` is the task's new status. */
   rescued: AttemptEvent & {workerId: string; status: 'initialized' | 'failed' | 'cancelled'}
-  /** The abnormal check ran here and found these. */
+  /** This worker ran the abnormal check, and found these tasks. */
   abnormal: {tasks: TaskRecord[]}
-  /** Background work failed and will be tried again. */
+  /** Background work failed and will be tried again. `during` names the work. */
   error: {error: unknown; during: string}
 }
 
 type Listener<Name extends keyof TaskEvents> = (event: TaskEvents[Name]) => unknown
 
-/** Unlike Node's emitter, a listener that throws or rejects harms neither the worker nor other listeners. */
+/**
+ * An event emitter. Unlike in Node's, a listener that throws or rejects affects neither the worker nor other listeners.
+ */
 export class Events {
   readonly #listeners: {[Name in keyof TaskEvents]: Array<Listener<Name>>} = {
     started: [],

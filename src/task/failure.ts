@@ -5,21 +5,23 @@ const MAX_MESSAGE = 2000
 const MAX_STACK = 8000
 const MAX_CAUSES = 5
 
-/** Whatever a handler threw, as bounded text that every database can hold. */
+/** The value that a handler threw, as text of limited length that every database can store. */
 export interface Failure {
+  /** The error's message, followed by the messages of its causes. It is cut to about 2,000 characters. */
   message: string
+  /** The stack traces of the error and its causes, if there are any. It is cut to about 8,000 characters. */
   stack?: string
 }
 
 export function describeFailure(thrown: unknown): Failure {
   try {
     const chain = causeChain(thrown)
-    const share = (total: number): number => Math.floor(total / chain.length)
-    const messages = chain.map((link) => toStorable(messageOf(link), share(MAX_MESSAGE)))
-    // Wrappers often quote their cause already.
+    const lengthPerError = (total: number): number => Math.floor(total / chain.length)
+    const messages = chain.map((error) => toStorable(messageOf(error), lengthPerError(MAX_MESSAGE)))
+    // An outer error often includes the message of its cause already. Do not repeat that message.
     const message = messages.reduce((outer, inner) => (outer.includes(inner) ? outer : `${outer}: ${inner}`))
     if (!chain.some(stackOf)) return {message}
-    const stacks = chain.map((link, index) => traceOf(link, messages[index] ?? '', share(MAX_STACK)))
+    const stacks = chain.map((error, index) => traceOf(error, messages[index] ?? '', lengthPerError(MAX_STACK)))
     return {message, stack: stacks.join('\nCaused by: ')}
   } catch {
     return {message: 'The handler threw a value that cannot be read.'}
@@ -28,9 +30,9 @@ export function describeFailure(thrown: unknown): Failure {
 
 function causeChain(thrown: unknown): unknown[] {
   const chain = [thrown]
-  for (const link of chain) {
-    if (!isErrorLike(link)) continue
-    const inner = [link.cause, ...(Array.isArray(link.errors) ? link.errors.slice(0, MAX_CAUSES) : [])]
+  for (const error of chain) {
+    if (!isErrorLike(error)) continue
+    const inner = [error.cause, ...(Array.isArray(error.errors) ? error.errors.slice(0, MAX_CAUSES) : [])]
     for (const cause of inner) {
       if (cause !== undefined && !chain.includes(cause) && chain.length <= MAX_CAUSES) chain.push(cause)
     }
@@ -60,10 +62,10 @@ function stackOf(value: unknown): string | undefined {
   return isErrorLike(value) && typeof value.stack === 'string' ? value.stack : undefined
 }
 
-/** From the call of the handler down, a stack is the worker's and tells its reader nothing. */
+/** The frames below the handler belong to the worker. They do not help the user, so they are removed. */
 const WORKER_FRAMES = /\n +at (async )?(#callHandler|Executor\.run) \(.*$/s
 
-/** A stack begins with the whole message, so a huge one would push out the frames unless it is cut by itself. */
+/** A stack starts with the whole message. Shorten the message first, so that a long one leaves room for the frames. */
 function traceOf(value: unknown, shortMessage: string, length: number): string {
   const stack = stackOf(value)?.replace(WORKER_FRAMES, '')
   if (stack === undefined) return shortMessage

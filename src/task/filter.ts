@@ -1,24 +1,38 @@
-import {checkDate, checkId, checkOptionNames, checkText, checkType, MAX_KEY_LENGTH, type TaskId} from './checks.js'
+import {
+  checkDate,
+  checkId,
+  checkOptionNames,
+  checkText,
+  checkType,
+  MAX_KEY_LENGTH,
+  parseStatus,
+  type TaskId,
+} from './checks.js'
 import {InvalidOptionError} from './errors.js'
-import {parseStatus, type TaskStatus} from './status.js'
+import type {TaskStatus} from './status.js'
 import {quote} from './text.js'
 
 /** Selects tasks for a list or a change. A task must match every field that is given. */
 export interface TaskFilter {
+  /** Only tasks with one of these ids. An empty array matches no task. */
   ids?: readonly TaskId[]
+  /** Only tasks with this key, or one of these keys. */
   key?: string | readonly string[]
+  /** Only tasks in this status, or one of these statuses. */
   status?: TaskStatus | readonly TaskStatus[]
-  /** Last changed at or after this moment. */
+  /** Only tasks that last changed at or after this time. */
   since?: Date
-  /** Last changed before this moment. */
+  /** Only tasks that last changed before this time. */
   until?: Date
-  /** Text within the last error, in any letter case. */
+  /** Only tasks whose last error contains this text, in any letter case. */
   error?: string
-  /** A group from `listErrors`. */
+  /** Only tasks in this error group. `listErrors` returns the groups. */
   errorGroup?: string
+  /** Only tasks with this unique key. */
   uniqueKey?: string
+  /** Only tasks with this order key. */
   orderKey?: string
-  /** Only abnormal tasks. */
+  /** If true, only abnormal tasks. If false, only tasks that are not abnormal. Default: both. */
   abnormal?: boolean
 }
 
@@ -28,13 +42,13 @@ export interface CheckedFilter extends Omit<TaskFilter, 'ids' | 'key' | 'status'
   statuses?: readonly TaskStatus[]
 }
 
-/** The group of tasks that failed with no stored error, as GTA's do. */
+/** The error group of tasks that failed without a stored error. Tasks that failed under GTA have none. */
 export const NO_ERROR_GROUP = 'none'
 
 const TEXT_FIELDS = ['error', 'errorGroup', 'uniqueKey', 'orderKey'] as const
 const NAMES = ['ids', 'key', 'status', 'since', 'until', 'abnormal', ...TEXT_FIELDS]
 
-/** `{ids: request.ids}` must not come to mean every task when there are none in the request. */
+/** Rejects a filter whose fields are all undefined. Otherwise `{ids: request.ids}` could select every task. */
 export function refuseLostFilter(filter: TaskFilter, call: string): void {
   const fields = Object.entries(filter ?? {})
   if (fields.length === 0 || fields.some(([, value]) => value !== undefined)) return

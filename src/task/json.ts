@@ -5,20 +5,25 @@ import {isStorable} from './text.js'
 export const MAX_JSON_BYTES = 4 * 1024 * 1024
 export const MAX_JSON_DEPTH = 100
 
-// Registered, because a task file may import another copy of this package than the worker's.
+// A registered symbol, because a task file may import a different copy of this package than the worker does.
 const JSON_TEXT: unique symbol = Symbol.for('task-cli.JsonText')
 
-/** JSON text to be stored exactly as given, every digit and space of it. Checked on construction. */
+/** An argument that is already JSON text. It is stored exactly as given, with every digit and space. */
 export class JsonText {
-  constructor(readonly text: string) {
+  /** Throws `InvalidArgumentError` if the text is not JSON, is larger than 4 MiB or is nested over 100 levels deep. */
+  constructor(
+    /** The JSON text. */
+    readonly text: string,
+  ) {
     checkJsonText(text, 'The argument')
   }
 
-  /** Also keeps a plain `{text}` from passing for one in the types. */
+  /** Marks an instance. It also stops the compiler from accepting a plain `{text}` as a `JsonText`. */
   get [JSON_TEXT](): true {
     return true
   }
 
+  /** Makes `instanceof` accept an instance from any copy of this package. */
   static [Symbol.hasInstance](value: unknown): value is JsonText {
     return typeof value === 'object' && value !== null && JSON_TEXT in value
   }
@@ -29,15 +34,15 @@ const STRINGS_AND_NUMBERS = new RegExp(`${STRING}|-?\\d[\\d.eE+-]*`, 'g')
 const STRINGS_AND_BRACKETS = new RegExp(`${STRING}|[[\\]{}]`, 'g')
 
 /**
- * Writes a value as JSON, or refuses it where JSON would lose something: `JSON.stringify` alone turns a Map into
- * `{}` and NaN into `null`. `undefined` gives null, which is stored as SQL NULL.
+ * Returns a value as JSON, or throws if JSON would lose data: `JSON.stringify` alone turns a Map into `{}` and NaN into
+ * `null`. Returns null for `undefined`, which is stored as SQL NULL.
  */
 export function encodeJson(value: unknown, name: string): string | null {
   if (value === undefined) return null
   if (value instanceof JsonText) return value.text
-  const survey: Survey = {name, path: [], hasOddNumbers: false}
-  surveyValue(value, survey)
-  const text = survey.hasOddNumbers ? stringifyOddNumbers(value) : JSON.stringify(value)
+  const traversal: Traversal = {name, path: [], hasSpecialNumbers: false}
+  checkValue(value, traversal)
+  const text = traversal.hasSpecialNumbers ? stringifySpecialNumbers(value) : JSON.stringify(value)
   checkSize(text, name)
   return text
 }
@@ -85,38 +90,41 @@ function tooDeep(name: string): InvalidArgumentError {
   return new InvalidArgumentError(`${name} is nested more than ${MAX_JSON_DEPTH} levels deep, or refers to itself.`)
 }
 
-interface Survey {
+interface Traversal {
   readonly name: string
   readonly path: Array<string | number>
-  hasOddNumbers: boolean
+  hasSpecialNumbers: boolean
 }
 
-function surveyValue(given: unknown, survey: Survey): void {
-  if (given instanceof Date && Number.isNaN(given.getTime())) throw refusal('an invalid Date', survey)
+function checkValue(given: unknown, traversal: Traversal): void {
+  if (given instanceof Date && Number.isNaN(given.getTime())) throw unsupportedValue('an invalid Date', traversal)
   const value = hasToJson(given) ? given.toJSON() : given
   if (typeof value === 'string' || typeof value === 'boolean' || value === null) return
-  if (typeof value === 'bigint' || isLongInteger(value) || Object.is(value, -0)) survey.hasOddNumbers = true
-  else if (typeof value === 'object') surveyMembers(value, survey)
+  if (typeof value === 'bigint' || isLongInteger(value) || Object.is(value, -0)) traversal.hasSpecialNumbers = true
+  else if (typeof value === 'object') checkMembers(value, traversal)
   else if (!Number.isFinite(value)) {
-    throw refusal(typeof value === 'number' || value === undefined ? String(value) : `a ${typeof value}`, survey)
+    throw unsupportedValue(
+      typeof value === 'number' || value === undefined ? String(value) : `a ${typeof value}`,
+      traversal,
+    )
   }
 }
 
-function surveyMembers(value: object, survey: Survey): void {
-  if (survey.path.length >= MAX_JSON_DEPTH) throw tooDeep(survey.name)
+function checkMembers(value: object, traversal: Traversal): void {
+  if (traversal.path.length >= MAX_JSON_DEPTH) throw tooDeep(traversal.name)
   const isArray = Array.isArray(value)
   if (!isArray && Object.getPrototypeOf(value) !== Object.prototype) {
     // Built-in containers keep their contents where JSON cannot see them.
     const kind = Object.prototype.toString.call(value).slice('[object '.length, -1)
-    if (kind !== 'Object') throw refusal(`an object of type ${kind}`, survey)
-    if (value instanceof JsonText) throw refusal('a nested JsonText', survey)
+    if (kind !== 'Object') throw unsupportedValue(`an object of type ${kind}`, traversal)
+    if (value instanceof JsonText) throw unsupportedValue('a nested JsonText', traversal)
   }
   for (const key of isArray ? value.keys() : Object.keys(value)) {
     const member = (value as Record<string | number, unknown>)[key]
     if (member === undefined && !isArray) continue
-    survey.path.push(key)
-    surveyValue(member, survey)
-    survey.path.pop()
+    traversal.path.push(key)
+    checkValue(member, traversal)
+    traversal.path.pop()
   }
 }
 
@@ -128,13 +136,15 @@ function isLongInteger(value: unknown): value is number {
   return Number.isInteger(value) && !Number.isSafeInteger(value)
 }
 
-function refusal(what: string, {name, path}: Survey): InvalidArgumentError {
-  const place = path.length > 0 ? ` at ${JSON.stringify(path.join('.'))}` : ''
-  return new InvalidArgumentError(`${name} holds ${what}${place}, which JSON cannot keep. Convert it first.`)
+function unsupportedValue(what: string, {name, path}: Traversal): InvalidArgumentError {
+  const location = path.length > 0 ? ` at ${JSON.stringify(path.join('.'))}` : ''
+  return new InvalidArgumentError(`${name} holds ${what}${location}, which JSON cannot keep. Convert it first.`)
 }
 
-/** A bigint is written as digits, a huge number with an exponent, and -0 with its sign, so none changes its value. */
-function stringifyOddNumbers(value: unknown): string {
+/**
+ * Writes a bigint as digits, a huge number with an exponent, and -0 with its sign, so that each reads back unchanged.
+ */
+function stringifySpecialNumbers(value: unknown): string {
   const mark = randomUUID()
   const marked = JSON.stringify(value, (_, item: unknown) => {
     if (typeof item === 'bigint') return `${mark}${item}`
@@ -144,7 +154,7 @@ function stringifyOddNumbers(value: unknown): string {
   return marked.replace(new RegExp(`"${mark}([^"]+)"`, 'g'), '$1')
 }
 
-/** For showing a stored value: null where there is none, and the text itself where it is not JSON. */
+/** Decodes a stored value for display. Returns null if there is no value, and the text itself if it is not JSON. */
 export function readJson(text: string | null): unknown {
   try {
     return decodeJson(text) ?? null

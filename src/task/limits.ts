@@ -3,13 +3,17 @@ import {type Duration, parsePositiveDuration} from './duration.js'
 
 /** At most `limit` starts in any window of `interval`, across all workers. */
 export interface RateLimit<Interval extends Duration = Duration> {
+  /** How many attempts may start in one interval. Retries count too. */
   limit: number
+  /** The length of the sliding window. */
   interval: Interval
 }
 
-/** Null is no limit. The interval is in milliseconds. */
+/** The limits of one task key, across all workers. */
 export interface Limits {
+  /** How many tasks may run at once, or null for no limit. */
   concurrency: number | null
+  /** The rate limit with its interval in milliseconds, or null for no limit. */
   rateLimit: RateLimit<number> | null
 }
 
@@ -28,7 +32,7 @@ export function checkRateLimit(rateLimit: RateLimit | null | undefined): RateLim
   }
 }
 
-/** An operator's override wins over the definition, for each limit by itself. */
+/** Returns the limits that apply. For each of the two limits, an operator's override wins over the definition. */
 export function effectiveLimits(defined: Limits, override: Limits | undefined): Limits {
   return {
     concurrency: override?.concurrency ?? defined.concurrency,

@@ -1,20 +1,32 @@
+/** The structured data of one log line. */
 export type LogFields = Record<string, unknown>
 
-/** The part of pino's interface that task-cli uses, so a pino logger fits as it is. */
+/** The part of pino's interface that task-cli uses. A pino logger works without an adapter. */
 export interface Logger {
+  /** Writes a line at level `debug`. SQL statements are logged at this level. */
   debug(fields: LogFields, message: string): void
+  /** Writes a line at level `info`. */
   info(fields: LogFields, message: string): void
+  /** Writes a line at level `warn`. */
   warn(fields: LogFields, message: string): void
+  /** Writes a line at level `error`. */
   error(fields: LogFields, message: string): void
-  /** Where this says no to a level, task-cli does not even prepare its lines for each task and statement. */
+  /**
+   * If this returns false for a level, task-cli skips building that level's lines for each task and statement. Default:
+   * every level is enabled.
+   */
   isLevelEnabled?(level: string): boolean
 }
 
-/** What a handler logs with. Every line carries the task's id, key and attempt. */
+/** The logger of a handler. Every line carries the task's id, key and attempt. */
 export interface TaskLogger {
+  /** Writes a line at level `debug`. */
   debug: LogMethod
+  /** Writes a line at level `info`. */
   info: LogMethod
+  /** Writes a line at level `warn`. */
   warn: LogMethod
+  /** Writes a line at level `error`. */
   error: LogMethod
 }
 
@@ -23,20 +35,20 @@ export interface LogMethod {
   (fields: LogFields, message?: string): void
 }
 
-/** Gives the logger for a task's context, or with `undefined` the manager's own. */
+/** Returns the logger for a task's context. It is called with `undefined` for the manager's own logger. */
 export type LoggerFactory = (context: unknown) => Logger
 
-type Level = keyof TaskLogger
+type LogLevel = keyof TaskLogger
 
 export interface GuardedLogger extends TaskLogger {
-  wants(level: Level): boolean
+  wants(level: LogLevel): boolean
 }
 
-function writeJsonLine(level: Level): Logger[Level] {
+function writeJsonLine(level: LogLevel): Logger[LogLevel] {
   return (fields, msg) => console.error(JSON.stringify({level, time: new Date(), msg, ...fields}))
 }
 
-/** Warnings and errors as JSON lines on stderr. */
+/** Writes warnings and errors to stderr as JSON lines. */
 export const defaultLogger: Logger = {
   debug() {},
   info() {},
@@ -45,7 +57,7 @@ export const defaultLogger: Logger = {
   isLevelEnabled: (level) => level === 'warn' || level === 'error',
 }
 
-/** A logger that adds `bound` to every line and never throws: a broken log must not change an outcome. */
+/** Returns a logger that adds `bound` to every line and never throws: a broken logger must not change an outcome. */
 export function guardLogger(open: () => Logger, bound: LogFields = {}): GuardedLogger {
   let logger: Logger | undefined
   const use = <T>(action: (opened: Logger) => T): T | undefined => {
@@ -58,7 +70,7 @@ export function guardLogger(open: () => Logger, bound: LogFields = {}): GuardedL
       return undefined
     }
   }
-  const method = (level: Level): LogMethod => {
+  const method = (level: LogLevel): LogMethod => {
     return (first: string | LogFields, message: string = '') => {
       if (typeof first === 'string') use((opened) => opened[level]({...bound}, first))
       else use((opened) => opened[level]({...bound, ...(first instanceof Error ? {err: first} : first)}, message))

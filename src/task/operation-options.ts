@@ -3,66 +3,80 @@ import type {RateLimit} from './limits.js'
 import type {StoredTask} from './record.js'
 import type {TaskChange} from './reports.js'
 
+/** The options of `listTasks`. */
 export interface PageOptions {
-  /** Default 50. */
+  /** The most tasks on one page. Default 50. */
   limit?: number
-  /** The `next` of the page before. */
+  /** The `next` value of the previous page. Default: start at the first page. */
   before?: string
 }
 
+/** The options of `cancel`. `rerun` takes them too. */
 export interface CancelOptions {
-  /** Report what would change, and change nothing. */
+  /** Reports what would change, and changes nothing. Default false. */
   dryRun?: boolean
-  /** Who to name in the history. Default: `user@host`. */
+  /** The name to record in each task's history. Default: `user@host`. */
   actor?: string
-  /** Ends the work after the batch in hand. */
+  /** Aborting it stops the work after the current batch. */
   signal?: AbortSignal
   /** Called after each committed batch. */
   onProgress?: (changes: TaskChange[]) => unknown
 }
 
+/** The options of `rerun`. */
 export interface RerunOptions extends CancelOptions {
-  /** Take tasks in any status, not only failed, cancelled and abnormal ones. */
+  /** Reruns tasks in any status, not only failed, cancelled and abnormal tasks. Default false. */
   force?: boolean
-  /** Space the tasks out evenly over this long. */
+  /** Spreads the tasks' start times evenly over this duration. Default 0: all are due at once. */
   spread?: Duration
-  /** A new argument. The filter must name exactly one id. */
+  /** Replaces the task's argument. The filter must name exactly one id. Default: keep the argument. */
   argument?: unknown
 }
 
+/** The options of `purge`. */
 export interface PurgeOptions {
   /** Only tasks that finished longer ago than this. Default 7d. */
   olderThan?: Duration
+  /** Counts the tasks that would be deleted, and deletes nothing. Default false. */
   dryRun?: boolean
-  /** Receives each batch before it is deleted; if it throws, the batch stays. */
+  /** Receives each batch before it is deleted. If it throws, the batch is not deleted and `purge` rejects. */
   archive?: (tasks: StoredTask[]) => unknown
+  /** Aborting it stops the work after the current batch. */
   signal?: AbortSignal
   /** Called after each committed batch, with the count so far. */
   onProgress?: (purged: number) => unknown
 }
 
-/** A limit that is left out stays as it is; null clears its override, so that the definition's applies again. */
+/** The changes that `setLimits` makes. A limit that is left out stays as it is. */
 export interface LimitOverrides {
+  /** How many tasks of the key may run at once. Null clears the override, so the definition's limit applies. */
   concurrency?: number | null
+  /** How many attempts may start in an interval. Null clears the override, so the definition's limit applies. */
   rateLimit?: RateLimit | null
 }
 
+/** The options of `setSchedule`. */
 export interface ScheduleOptions {
+  /** A cron expression: five fields, six with seconds in front, or a name such as `@daily`. */
   cron: string
-  /** Default: the task key. A key may have several schedules under different names. */
+  /** The schedule's name. A key may have several schedules under different names. Default: the task key. */
   name?: string
-  /** Default UTC. */
+  /** The time zone of the expression, such as `Europe/Paris`. Default UTC. */
   timeZone?: string
+  /** The argument of every task that the schedule enqueues. Default: none. */
   argument?: unknown
 }
 
+/** The options of `waitFor` and `idle`. */
 export interface WaitOptions {
-  /** Default: without end. */
+  /** Rejects with `TimeoutError` after this long. The tasks are not affected. Default: no timeout. */
   timeout?: Duration
+  /** Aborting it ends the wait, which rejects with the signal's reason. */
   signal?: AbortSignal
 }
 
+/** The options of `migrate` and `migrationSql`. */
 export interface MigrateOptions {
-  /** For a table of GTA's: the zone that its Go connections write times in. Default UTC. */
+  /** For adopting a GTA table: the time zone in which the Go program writes times. Default UTC. */
   timeZone?: string
 }

@@ -2,11 +2,11 @@ import {checkDefinition, type RegisteredTask, type TaskDefinition} from './defin
 import {InvalidOptionError} from './errors.js'
 import {quote} from './text.js'
 
-/** The tasks that one manager has handlers for. It only grows. */
+/** The tasks that one manager has handlers for. A task is never removed. */
 export class Registry {
   readonly #tasks = new Map<string, RegisteredTask>()
 
-  /** Adds all of them, or none. */
+  /** Adds all the definitions, or none if one is invalid. */
   add(definitions: readonly TaskDefinition[]): void {
     const added = new Map<string, RegisteredTask>()
     for (const task of definitions.map(checkDefinition)) {

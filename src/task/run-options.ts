@@ -2,22 +2,32 @@ import {checkDate, checkInteger, checkOptionNames, checkText, MAX_GROUP_KEY_LENG
 import {type Duration, parseDuration} from './duration.js'
 import {InvalidOptionError} from './errors.js'
 
+/** The options for enqueueing a task. */
 export interface RunOptions<Argument = unknown> {
-  /** Passed through the context marshaler to `task.context`. */
+  /** Passed through the context marshaler to `task.context`. Default: none, or in `task.run` the parent's context. */
   context?: unknown
-  /** Do not start before this much time has passed on the database's clock. */
+  /** The task does not start until this much time has passed on the database's clock. Default 0. */
   delay?: Duration
-  /** Do not start before this moment. */
+  /** The task does not start before this time. It cannot be combined with `delay`. Default: now. */
   runAt?: Date
-  /** Higher runs first. Default 0. */
+  /** Tasks with a higher priority run first. A 32-bit integer. Default 0. */
   priority?: number
-  /** While a task with this key and unique key is unfinished, its id is returned and nothing is added. */
+  /**
+   * If an unfinished task has the same task key and unique key, its id is returned and nothing is enqueued. Up to 255
+   * characters, or a function that returns them for an argument. Default: none.
+   */
   uniqueKey?: string | ((argument: Argument) => string)
-  /** Tasks that share an order key run one at a time, in id order. */
+  /**
+   * Tasks that share an order key run one at a time, in id order. Up to 255 characters, or a function that returns them
+   * for an argument. Default: none.
+   */
   orderKey?: string | ((argument: Argument) => string)
 }
 
-/** When a task becomes due: so many milliseconds from the database's now, or at a time since the epoch. */
+/**
+ * When a task is due, in milliseconds: `after` the database's current time, or `at` a time since the epoch. Null is
+ * now.
+ */
 export type Due = {after: number} | {at: number} | null
 
 const NAMES = ['context', 'delay', 'runAt', 'priority', 'uniqueKey', 'orderKey']

@@ -1,24 +1,28 @@
 import type {Kysely} from 'kysely'
 import {checkInteger, checkMethods, checkOptionNames, checkSignal, checkType} from './checks.js'
 import {type ContextMarshaler, jsonMarshaler, type Tracing} from './context.js'
-import type {TaskDefinition} from './definition.js'
+import type {Middleware, TaskDefinition, UntypedTables} from './definition.js'
 import {type Duration, formatDuration, parsePositiveDuration} from './duration.js'
 import {InvalidOptionError} from './errors.js'
 import {defaultLogger, type LoggerFactory} from './logger.js'
 import type {TaskRecord} from './record.js'
-import type {Middleware, UntypedTables} from './running-task.js'
 
-/** An instance from another copy of Kysely, whose classes TypeScript takes for unrelated ones. */
+/** An instance from a different copy of Kysely. TypeScript treats the classes of two copies as unrelated types. */
 interface OtherKysely {
   readonly isTransaction: boolean
   withoutPlugins(): unknown
 }
 
+/** The options of `new TaskManager`. */
 export interface TaskManagerOptions<Tables = UntypedTables> {
-  /** A URL, the path of a SQLite file, or the application's Kysely instance. Only a dry run can do without. */
+  /** A URL, the path of a SQLite file, or the application's Kysely instance. Required, unless `dryRun` is true. */
   database?: string | Kysely<Tables> | OtherKysely | undefined
+  /** The definitions whose handlers this manager runs. `register` adds more. Default: none. */
   tasks?: readonly TaskDefinition[]
-  /** Default `tasks`; `schema.name` on PostgreSQL. Side tables carry it as a prefix. */
+  /**
+   * The task table's name, which is also the prefix of the side tables. PostgreSQL accepts `schema.name`. Default
+   * `tasks`.
+   */
   table?: string
   /** How many handlers run at once. Default 100. */
   poolSize?: number
@@ -30,34 +34,37 @@ export interface TaskManagerOptions<Tables = UntypedTables> {
   initializedTimeout?: Duration
   /** A task that runs for longer is abnormal. Default 30m. */
   runningTimeout?: Duration
-  /** How long `stop({wait: true})` waits for running tasks. Default: without end. */
+  /** How long `stop({wait: true})` waits for running tasks. Default: no timeout. */
   waitTimeout?: Duration
   /** How often an idle worker looks for tasks. Default 1s. */
   scanInterval?: Duration
-  /** How often it looks just after it had work. Default 100ms. */
+  /** How often a worker looks for tasks just after it had work. Default 100ms, or `scanInterval` if that is shorter. */
   instantScanInterval?: Duration
-  /** A worker that is silent for this long counts as dead. Default 15s. */
+  /** A worker that sends no heartbeat for this long counts as dead, and its tasks are rescued. Default 15s. */
   leaseTimeout?: Duration
-  /** This many crashes in a row fail the task that causes them. Default 3. */
+  /** A task fails after its worker has died this many times in a row while running it. Default 3. */
   crashLimit?: number
-  /** Default: JSON. */
+  /** Converts the `context` of an enqueue to text and back. Default: JSON. */
   contextMarshaler?: ContextMarshaler
-  /** Receives the abnormal tasks, on one worker per check. Default: a warning in the log. */
+  /** Receives up to 1,000 abnormal tasks. Each check runs on one worker only. Default: a warning in the log. */
   checkCallback?: (tasks: TaskRecord[]) => unknown
-  /** Default: warnings and errors as JSON lines on stderr. */
+  /** Returns the logger to use. Default: warnings and errors go to stderr as JSON lines. */
   loggerFactory?: LoggerFactory
-  /** Aborting it stops the manager without waiting. */
+  /** Aborting it stops the manager without waiting for running tasks. */
   signal?: AbortSignal
-  /** Keep tasks in memory, for an application's unit tests. */
+  /** Keeps tasks in memory, for an application's unit tests. Default false. */
   dryRun?: boolean
+  /** Functions around every handler. The first is the outermost. Default: none. */
   middleware?: readonly Middleware[]
+  /** Continues the enqueuer's trace in the handler. See `task-cli/opentelemetry`. Default: no tracing. */
   tracing?: Tracing
 }
 
-type Pace = 'storageTimeout' | 'initializedTimeout' | 'runningTimeout' | 'scanInterval' | 'instantScanInterval'
+type OrderedDuration =
+  'storageTimeout' | 'initializedTimeout' | 'runningTimeout' | 'scanInterval' | 'instantScanInterval'
 
 /** The options, checked, with defaults filled in and durations in milliseconds. */
-export interface Settings extends Readonly<Record<Pace | 'leaseTimeout', number>> {
+export interface Settings extends Readonly<Record<OrderedDuration | 'leaseTimeout', number>> {
   readonly table: string
   readonly poolSize: number
   readonly transactionPoolSize: number
@@ -94,7 +101,7 @@ export const MANAGER_OPTION_NAMES: ReadonlyArray<keyof TaskManagerOptions> = [
   'tracing',
 ]
 
-const NOT_LONGER_THAN: ReadonlyArray<readonly [shorter: Pace, longer: Pace]> = [
+const NOT_LONGER_THAN: ReadonlyArray<readonly [shorter: OrderedDuration, longer: OrderedDuration]> = [
   ['instantScanInterval', 'scanInterval'],
   ['scanInterval', 'initializedTimeout'],
   ['scanInterval', 'runningTimeout'],
@@ -104,8 +111,8 @@ const NOT_LONGER_THAN: ReadonlyArray<readonly [shorter: Pace, longer: Pace]> = [
 
 export function resolveSettings<Tables>(options: TaskManagerOptions<Tables>): Settings {
   checkOptionNames(options, MANAGER_OPTION_NAMES, 'TaskManager')
-  checkShapes(options)
-  const duration = (name: Pace | 'leaseTimeout' | 'waitTimeout', fallback: Duration): number =>
+  checkOptionTypes(options)
+  const duration = (name: OrderedDuration | 'leaseTimeout' | 'waitTimeout', fallback: Duration): number =>
     parsePositiveDuration(options[name] ?? fallback, name)
   const scanInterval = duration('scanInterval', '1s')
   const settings: Settings = {
@@ -129,13 +136,13 @@ export function resolveSettings<Tables>(options: TaskManagerOptions<Tables>): Se
   }
   for (const [shorter, longer] of NOT_LONGER_THAN) {
     if (settings[shorter] <= settings[longer]) continue
-    const named = (name: Pace): string => `${name} (${formatDuration(settings[name])})`
+    const named = (name: OrderedDuration): string => `${name} (${formatDuration(settings[name])})`
     throw new InvalidOptionError(`${named(shorter)} must not be longer than ${named(longer)}.`)
   }
   return settings
 }
 
-function checkShapes<Tables>(options: TaskManagerOptions<Tables>): void {
+function checkOptionTypes<Tables>(options: TaskManagerOptions<Tables>): void {
   const {tasks = [], middleware = []} = options
   checkType(options.table, 'table', 'string')
   checkType(options.dryRun, 'dryRun', 'boolean')

@@ -9,31 +9,31 @@ export function isStorable(text: string): boolean {
   return !UNSTORABLE.test(text)
 }
 
-/** Spells out whatever a database could not hold, and cuts the text to about `length` characters. */
+/** Escapes the characters that a database cannot store, and cuts the text to about `length` characters. */
 export function toStorable(text: string, length: number): string {
   const kept = text.length > length ? `${text.slice(0, length)}… (${text.length - length} more characters)` : text
-  return kept.replace(EVERY_UNSTORABLE, spellOut)
+  return kept.replace(EVERY_UNSTORABLE, escapeCharacter)
 }
 
-/** Shows a user's value inside a message: short, on one line, and harmless to a terminal. */
+/** Formats a user's value for a message: short, on one line, and without terminal control characters. */
 export function quote(value: unknown): string {
   if (typeof value === 'function') return 'a function'
   if (typeof value === 'object' && value !== null) return Array.isArray(value) ? 'an array' : 'an object'
   if (typeof value !== 'string') return String(value)
-  return JSON.stringify(value.length > 80 ? `${value.slice(0, 80)}…` : value).replace(CONTROLS, spellOut)
+  return JSON.stringify(value.length > 80 ? `${value.slice(0, 80)}…` : value).replace(CONTROLS, escapeCharacter)
 }
 
-function spellOut(character: string): string {
+function escapeCharacter(character: string): string {
   return `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`
 }
 
-/** The question to ask about a likely slip, if `word` is one. */
+/** Returns a "Did you mean …?" hint, or undefined if no candidate is close to `word`. */
 export function didYouMean(word: string, candidates: Iterable<string>): string | undefined {
   const meant = closestWord(word, candidates)
   return meant === undefined ? undefined : `Did you mean ${quote(meant)}?`
 }
 
-/** The candidate that `word` is most likely a slip for, if any is near enough. */
+/** Returns the candidate that `word` most likely misspells, or undefined if no candidate is close enough. */
 export function closestWord(word: string, candidates: Iterable<string>): string | undefined {
   let best: string | undefined
   let bestDistance = Math.min(3, Math.ceil(word.length / 4)) + 1

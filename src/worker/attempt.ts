@@ -1,10 +1,9 @@
 import type {Transaction} from 'kysely'
 import type {ClaimedTask} from '../store/claim.js'
-import type {RegisteredTask} from '../task/definition.js'
+import type {RegisteredTask, RunningTask, TaskReference} from '../task/definition.js'
 import {type Duration, parseDuration} from '../task/duration.js'
 import type {TaskLogger} from '../task/logger.js'
 import type {RunOptions} from '../task/run-options.js'
-import type {RunningTask, TaskReference} from '../task/running-task.js'
 
 /** Why an attempt was told to end early. */
 export type Interruption = 'timeout' | 'cancel' | 'stop' | 'stale'

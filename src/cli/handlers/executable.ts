@@ -1,9 +1,9 @@
 import {type ChildProcessWithoutNullStreams, spawn} from 'node:child_process'
 import {once} from 'node:events'
 import type {Readable} from 'node:stream'
+import type {RunningTask} from '../../task/definition.js'
 import {hasCode, NonRetryableError} from '../../task/errors.js'
 import {encodeJson, JsonText} from '../../task/json.js'
-import type {RunningTask} from '../../task/running-task.js'
 import {superviseGroup} from './process-group.js'
 
 const MAX_RESULT_BYTES = 64 * 1024

@@ -1,6 +1,7 @@
 import {Flags, type Interfaces} from '@oclif/core'
+import {parseStatus} from '../../task/checks.js'
 import {checkFilter, type TaskFilter} from '../../task/filter.js'
-import {parseStatus, TASK_STATUSES, type TaskStatus} from '../../task/status.js'
+import {TASK_STATUSES, type TaskStatus} from '../../task/status.js'
 import {quote} from '../../task/text.js'
 import {UsageError} from '../errors.js'
 import {flagWords} from '../follow-up.js'
