@@ -1,6 +1,7 @@
 import {existsSync} from 'node:fs'
 import {join} from 'node:path'
-import {describe, expect, test} from 'vitest'
+import {describe, expect, onTestFinished, test, vi} from 'vitest'
+import {cacheFolder} from './support/cache.js'
 import {connectRaw, withConnection} from './support/connection.js'
 import {
   createDatabase,
@@ -14,9 +15,11 @@ import {
   startNode,
   startProxy,
   startTerminal,
+  tempFolder,
   until,
 } from './support/index.js'
 import {sendSignal} from './support/leftovers.js'
+import {binVariable, startServer} from './support/servers.js'
 
 describeEachDatabase('a test database', (kind) => {
   test('takes placeholders, and is apart from the others', async () => {
@@ -63,6 +66,12 @@ describeEachServer('a throwaway server', (kind) => {
     expect(existsSync(server.folder)).toBe(false)
   })
 
+  test('is not taken from PATH when the folder that was named holds none', async () => {
+    onTestFinished(() => void vi.unstubAllEnvs())
+    vi.stubEnv(binVariable(kind), tempFolder())
+    await expect(startServer(kind)).rejects.toThrow(/_BIN names .*, which holds no .* server/)
+  })
+
   test('goes when the process that started it is killed', async () => {
     const cwd = projectFolder(
       {
@@ -75,7 +84,8 @@ describeEachServer('a throwaway server', (kind) => {
       },
       {packages: ['jiti']},
     )
-    const owner = startNode('owner.js', {cwd, args: [join(packageRoot, 'test/support/servers.ts')]})
+    const env = {[binVariable(kind)]: process.env[binVariable(kind)], TASK_CLI_TEST_CACHE: cacheFolder()}
+    const owner = startNode('owner.js', {cwd, env, args: [join(packageRoot, 'test/support/servers.ts')]})
     const [, url, folder] = await owner.waitForOutput(/started (\S+) (.+)\n/)
     const connection = await connectRaw(kind, url)
 

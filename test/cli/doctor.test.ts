@@ -116,10 +116,12 @@ describeEachServer('doctor', (kind) => {
     test('finds a table of mostly dead rows', async () => {
       const database = await createDatabase(kind)
       const manager = await createManager(database)
-      await database.query(`
-      alter table tasks set (autovacuum_enabled = false);
-      insert into tasks (task_key) select 'a' from generate_series(1, 60000)`)
-      await database.query('delete from tasks')
+      const writer = await database.connect()
+      await writer.query('alter table tasks set (autovacuum_enabled = false)')
+      await writer.query("insert into tasks (task_key) select 'a' from generate_series(1, 60000)")
+      await writer.query('delete from tasks')
+      // Before PostgreSQL 15, an idle session can keep its counts to itself until it ends.
+      await writer.close()
       const bloat = async () => (await manager.doctor()).find(({message}) => /\d+ dead rows/.test(message))
       expect(await until(bloat)).toMatchObject({check: 'bloat', remedy: expect.stringContaining('vacuum tasks')})
     })
@@ -127,8 +129,8 @@ describeEachServer('doctor', (kind) => {
   if (kind === 'mysql')
     test('names a long transaction', async () => {
       const database = await createDatabase(kind, {server: await createServer(kind)})
-      // For this manager's sessions, five minutes have passed already.
-      const prepare = (connection) => void connection.query('set timestamp = unix_timestamp() + 300', () => {})
+      // The clock of this manager's sessions stands still, five and a half minutes ahead.
+      const prepare = (connection) => void connection.query('set timestamp = unix_timestamp() + 330', () => {})
       const manager = await createManager(database, {database: applicationKysely(database, {prepare})})
       const reader = await database.connect()
       await reader.query('start transaction with consistent snapshot')

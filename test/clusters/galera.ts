@@ -1,8 +1,9 @@
 import {existsSync} from 'node:fs'
 import {roomForAll, type Site} from '../chaos/sites.js'
 import {withConnection} from '../support/connection.js'
+import {isMariaDb} from '../support/servers/mysql.js'
 import {freePort} from '../support/servers/system.js'
-import {type Server, startServer} from '../support/servers.js'
+import {findServer, type Server, startServer} from '../support/servers.js'
 import {until} from '../support/waiting.js'
 import {urlOfAll} from './urls.js'
 
@@ -39,6 +40,8 @@ async function untilSynced(node: Server, size: number) {
 
 export async function startGalera() {
   if (!existsSync(PROVIDER)) throw new Error('Galera is not installed. On Debian: apt-get install galera-4 rsync')
+  const binary = findServer('mysql')
+  if (binary && !isMariaDb(binary)) throw new Error(`Galera needs MariaDB, and ${binary} is MySQL`)
   const nodes = await Promise.all(Array.from({length: NODES}, () => startServer('mysql', {settings: roomForAll})))
   const [first, ...others] = nodes as [Server, ...Server[]]
   const seed = await loopback()

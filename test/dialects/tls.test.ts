@@ -48,7 +48,10 @@ describeEachServer('TLS', (kind) => {
     }
     const files = Object.fromEntries(Object.entries(paths).map(([name, path]) => [name, readFileSync(path, 'utf8')]))
     files['certified.conf'] = 'local all all trust\nhostssl all all all scram-sha-256 clientcert=verify-ca\n'
-    const server = await createServer(kind, {files, settings: kind === 'mysql' ? {skip_ssl: 1} : {}})
+    // MySQL makes a certificate of its own, and since 8.4 has no switch for TLS but an empty list of versions.
+    const withoutTls = {loose_ssl: 0, tls_version: ''}
+    const withTls = {loose_ssl: 1, tls_version: 'TLSv1.2,TLSv1.3'}
+    const server = await createServer(kind, {files, settings: kind === 'mysql' ? withoutTls : {}})
     const database = await createDatabase(kind, {server})
     await createManager(database)
     const at = (parameters: string) => `${database.url}?${parameters}`
@@ -56,7 +59,7 @@ describeEachServer('TLS', (kind) => {
     expect(await isEncrypted(at('sslmode=prefer'))).toBe(false)
     expect(await refusalAt(at('sslmode=require'))).toMatch(/Check the TLS settings/)
 
-    await server.restart({...settingsFor('right'), ...(kind === 'mysql' && {ssl: 1})})
+    await server.restart({...settingsFor('right'), ...(kind === 'mysql' && withTls)})
     expect(await isEncrypted(at('sslmode=disable'))).toBe(false)
     for (const parameters of [
       'sslmode=prefer',
@@ -89,7 +92,7 @@ describeEachServer('TLS', (kind) => {
     expect(await refusalAt(at(`sslrootcert=${ca.cert}.missing`))).toMatch(/Cannot read a TLS file/)
 
     // From here on the server's certificate is for another name, and it demands one of the client.
-    const demand = kind === 'postgres' ? {hba_file: join(server.dataFolder, 'certified.conf')} : {ssl: 1}
+    const demand = kind === 'postgres' ? {hba_file: join(server.dataFolder, 'certified.conf')} : withTls
     await server.restart({...settingsFor('misnamed'), ...demand})
     if (kind === 'mysql') await database.query("alter user 'tester'@'%' require x509")
     const certified = `sslrootcert=${ca.cert}&sslcert=${client.cert}&sslkey=${client.key}`

@@ -2,6 +2,7 @@
 import {expect, test} from 'vitest'
 import {badNight, fillStatement} from '../support/fill.js'
 import {createDatabase, createManager, describeEachDatabase, gate, quietLogger, until} from '../support/index.js'
+import {identifyServer} from '../support/servers.js'
 
 const ROWS = 40_000
 const BACKLOG = 20_000
@@ -33,6 +34,8 @@ const WORK = {
   },
 }
 
+const isMariaDb = async ({kind, url}) => (await identifyServer(kind, url)).product === 'MariaDB'
+
 /** The server's own counts of the rows that it has read from the task table: in all, and through each index. */
 const READS = {
   async postgres(database) {
@@ -43,7 +46,17 @@ const READS = {
       select 'table' as name, seq_tup_read as total from pg_stat_user_tables where relname = 'tasks'
       union all select indexrelname, idx_tup_read from pg_stat_user_indexes where relname = 'tasks'`)
   },
-  mysql(database) {
+  async mysql(database) {
+    if (!(await isMariaDb(database))) {
+      // A scan of the table is counted under an index without a name.
+      const usage = `performance_schema.table_io_waits_summary_by_index_usage
+        where object_schema = database() and object_name = 'tasks'`
+      return database.query(`
+        select 'table' as name, sum(count_fetch) as total from ${usage}
+        union all select index_name, count_fetch from ${usage} and index_name is not null`)
+    }
+    // MariaDB's performance schema is off by default, and cannot be turned on while the server runs.
+    await database.query('set global userstat = 1')
     const ours = "where table_schema = database() and table_name = 'tasks'"
     return database.query(`
       select 'table' as name, rows_read as total from information_schema.table_statistics ${ours}
@@ -53,7 +66,7 @@ const READS = {
 
 const FREEZE_STATISTICS = {
   postgres: ['alter table tasks set (autovacuum_enabled = false)'],
-  mysql: ['alter table tasks stats_auto_recalc = 0', 'set global userstat = 1'],
+  mysql: ['alter table tasks stats_auto_recalc = 0'],
   sqlite: [],
 }
 

@@ -1,8 +1,17 @@
 import type {TestProject} from 'vitest/node'
 import {type DatabaseKind, databaseKinds, withConnection} from './connection.js'
+import {hasReleaseCommit, RELEASE_MISSING} from './history.js'
 import {guardFolder} from './leftovers.js'
 import {findPgBouncer} from './pgbouncer.js'
-import {isInstalled, type Server, type ServerKind, serverNames, startServer} from './servers.js'
+import {
+  identifyServer,
+  isInstalled,
+  type Server,
+  type ServerKind,
+  serverNames,
+  startServer,
+  urlVariable,
+} from './servers.js'
 
 declare module 'vitest' {
   interface ProvidedContext {
@@ -19,8 +28,6 @@ const sharedSettings = {
   postgres: {timezone: 'Asia/Kathmandu', max_connections: 400},
   mysql: {default_time_zone: '+05:45', max_connections: 400},
 }
-
-const urlVariable = (kind: ServerKind) => `TASK_CLI_TEST_${kind.toUpperCase()}_URL`
 
 function chosenKinds() {
   const names = process.env.TASK_CLI_TEST_DATABASES?.split(',').map((name) => name.trim())
@@ -57,6 +64,7 @@ export default async function setup(project: TestProject) {
         : `all ${kind} tests: no ${serverNames[kind]} server is installed, and ${urlVariable(kind)} is not set.`,
     )
   if (usable.includes('postgres') && !findPgBouncer()) gaps.push('the PgBouncer tests: pgbouncer is not installed.')
+  if (!hasReleaseCommit()) gaps.push(`the tests that run release 0.1.0: ${RELEASE_MISSING}.`)
   if (gaps.length > 0 && process.env.TASK_CLI_TEST_REQUIRE_ALL === '1') {
     throw new Error(`TASK_CLI_TEST_REQUIRE_ALL=1 forbids skipping ${gaps.join(' And ')}`)
   }
@@ -67,10 +75,13 @@ export default async function setup(project: TestProject) {
   project.provide('kinds', [...chosen.filter((kind) => kind === 'sqlite'), ...usable])
   project.provide('serverUrls', Object.fromEntries(servers.map(([kind, {url}]) => [kind, url])))
   project.provide('startableKinds', startable)
+  const tested = await Promise.all(servers.map(([kind, {url}]) => identifyServer(kind, url)))
+  const versions = [`Node ${process.versions.node}`, ...tested.map(({product, version}) => `${product} ${version}`)]
 
   return async () => {
     await Promise.all(servers.map(([, server]) => server.stop()))
     // Last, beside the summary, where it is read.
+    console.warn(`Ran on ${versions.join(', ')}.`)
     for (const gap of gaps) console.warn(`SKIPPED ${gap}`)
   }
 }

@@ -3,10 +3,10 @@ import {join} from 'node:path'
 import {withConnection} from './connection.js'
 import {guardedFolder} from './leftovers.js'
 import {startDaemon} from './servers/daemon.js'
-import {findBinaries, freePort, giveToServer, writeServerFile} from './servers/system.js'
+import {findBinaries, freePort, giveToServer, pathFolders, writeServerFile} from './servers/system.js'
 
 export function findPgBouncer() {
-  return findBinaries('pgbouncer', ['/usr/sbin', '/usr/local/sbin', '/opt/homebrew/bin'])[0]
+  return findBinaries('pgbouncer', [...pathFolders(), '/usr/sbin', '/usr/local/sbin', '/opt/homebrew/bin'])[0]
 }
 
 /** Pools connections to the database of `url`. Its settings are the defaults, but for the mode and the pool's size. */

@@ -38,6 +38,7 @@ export function launchSettings({cwd, env, database}: LaunchOptions) {
     HOME: tempFolder(),
     TMPDIR: process.env.TMPDIR,
     NODE_V8_COVERAGE: process.env.NODE_V8_COVERAGE,
+    NODE_COMPILE_CACHE: process.env.NODE_COMPILE_CACHE,
     SHELL: '/bin/sh',
     LANG: 'C.UTF-8',
     TZ: 'UTC',

@@ -1,8 +1,9 @@
 // Throwaway database servers. The chaos run and the benchmarks use them too, so nothing here imports vitest.
-import {join} from 'node:path'
+import {join, resolve} from 'node:path'
 import {withConnection} from './connection.js'
 import {guardedFolder, sendSignal} from './leftovers.js'
 import {type Daemon, startDaemon} from './servers/daemon.js'
+import {createDataFolder} from './servers/data-folder.js'
 import {account, type Flavour, type Layout, type Settings} from './servers/flavour.js'
 import {mysql} from './servers/mysql.js'
 import {postgres} from './servers/postgres.js'
@@ -43,8 +44,29 @@ export interface Server extends Layout {
 const flavours: Record<ServerKind, Flavour> = {postgres, mysql}
 export const serverNames = {postgres: 'PostgreSQL', mysql: 'MariaDB or MySQL'}
 
+export const binVariable = (kind: ServerKind) => `TASK_CLI_TEST_${kind.toUpperCase()}_BIN`
+export const urlVariable = (kind: ServerKind) => `TASK_CLI_TEST_${kind.toUpperCase()}_URL`
+
+/** Returns the program that `startServer` runs, or undefined if none is installed. */
+export function findServer(kind: ServerKind) {
+  const folder = process.env[binVariable(kind)]
+  if (!folder) return flavours[kind].find()
+  const binary = flavours[kind].find(resolve(folder))
+  // Falling back to PATH would test another version than the one that was asked for.
+  if (!binary) throw new Error(`${binVariable(kind)} names ${folder}, which holds no ${serverNames[kind]} server`)
+  return binary
+}
+
 export function isInstalled(kind: ServerKind) {
-  return flavours[kind].find() !== undefined
+  return findServer(kind) !== undefined
+}
+
+/** Asks a running server what it is, such as `{product: 'MySQL', version: '8.4.2'}`. */
+export async function identifyServer(kind: ServerKind, url: string) {
+  const [row] = await withConnection(kind, url, (raw) => raw.query('select version() as version'))
+  const text = String(row?.version)
+  const product = kind === 'postgres' ? 'PostgreSQL' : text.includes('MariaDB') ? 'MariaDB' : 'MySQL'
+  return {product, version: /\d+(\.\d+)*/.exec(text)?.[0] ?? text}
 }
 
 async function crash(daemon: Daemon) {
@@ -58,7 +80,7 @@ async function crash(daemon: Daemon) {
 /** Starts a server from the installed binaries. It and its folder go when this process ends, however it ends. */
 export async function startServer(kind: ServerKind, options: ServerOptions = {}): Promise<Server> {
   const flavour = flavours[kind]
-  const binary = flavour.find()
+  const binary = findServer(kind)
   if (!binary) throw new Error(`No ${serverNames[kind]} server is installed`)
   const settings = {...(options.durable === false && flavour.fastSettings), ...options.settings}
   const {path: folder, remove} = guardedFolder(kind)
@@ -102,7 +124,7 @@ export async function startServer(kind: ServerKind, options: ServerOptions = {})
 
   try {
     giveToServer(folder)
-    await flavour.initialize(binary, layout, settings)
+    await createDataFolder(flavour, binary, layout, settings)
     for (const [name, text] of Object.entries(options.files ?? {})) writeServerFile(join(layout.dataFolder, name), text)
     await launch({}, freePort)
   } catch (error) {

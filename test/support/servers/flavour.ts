@@ -12,8 +12,10 @@ export const account = {user: 'tester', password: 'throwaway-secret'}
 
 /** What differs between the kinds of server. */
 export interface Flavour {
-  /** The server's program, if it is installed. */
-  find(): string | undefined
+  /** Returns the server's program from `folder`, or without one from PATH and the usual places. */
+  find(folder?: string): string | undefined
+  /** Picks the settings that are fixed when a data folder is initialised. */
+  initialSettings(settings: Settings): Settings
   /** Fills the data folder. */
   initialize(binary: string, layout: Layout, settings: Settings): Promise<void>
   command(binary: string, layout: Layout, settings: Settings): Command

@@ -3,16 +3,16 @@ import {realpathSync} from 'node:fs'
 import {dirname, join} from 'node:path'
 import {runToEnd} from './daemon.js'
 import {account, type Flavour, type Layout, type Settings} from './flavour.js'
-import {findBinaries, homebrewFolders, writeServerFile} from './system.js'
+import {findBinaries, homebrewFolders, pathFolders, writeServerFile} from './system.js'
 
 const usualFolders = () => [
+  ...pathFolders(),
   ...['/usr/sbin', '/usr/libexec', '/usr/local/sbin', '/usr/local/mysql/bin'],
   ...homebrewFolders(/^(mariadb|mysql)/),
 ]
 
 const flags = (settings: Settings) => Object.entries(settings).map(([name, value]) => `--${name}=${value}`)
 const socket = ({folder}: Layout) => join(folder, 'mysql.sock')
-const initFile = ({folder}: Layout) => join(folder, 'init.sql')
 
 // Run at every start.
 const initSql = `
@@ -22,22 +22,37 @@ create user if not exists '${account.user}'@'%' identified by '${account.passwor
 grant all on *.* to '${account.user}'@'%' with grant option;
 `
 
+const fastSettings = {
+  innodb_flush_log_at_trx_commit: 2,
+  innodb_doublewrite: 0,
+  sync_binlog: 0,
+  // With "loose", a server passes over an option that it lacks.
+  loose_innodb_flush_method: 'nosync',
+  loose_debug_no_sync: 1,
+  loose_innodb_log_writer_threads: 'OFF',
+}
+
+export function isMariaDb(binary: string) {
+  return execFileSync(binary, ['--version'], {encoding: 'utf8'}).includes('MariaDB')
+}
+
 function findInstaller(binary: string) {
   const base = dirname(dirname(realpathSync(binary)))
-  const nearby = [join(base, 'bin'), join(base, 'scripts')]
+  const nearby = [join(base, 'bin'), join(base, 'scripts'), ...pathFolders()]
   const [installer] = ['mariadb-install-db', 'mysql_install_db'].flatMap((name) => findBinaries(name, nearby))
   if (!installer) throw new Error(`Found ${binary}, but no mariadb-install-db to go with it`)
   return installer
 }
 
 export const mysql: Flavour = {
-  find: () => ['mariadbd', 'mysqld'].flatMap((name) => findBinaries(name, usualFolders()))[0],
+  find: (folder) => ['mariadbd', 'mysqld'].flatMap((name) => findBinaries(name, folder ? [folder] : usualFolders()))[0],
+
+  initialSettings: (settings) =>
+    Object.fromEntries(Object.entries(settings).filter(([name]) => /^(innodb.(page.size|data)|lower.case)/.test(name))),
 
   async initialize(binary, layout, settings) {
-    writeServerFile(initFile(layout), initSql)
-    const storage = Object.fromEntries(Object.entries(settings).filter(([name]) => /^innodb|^lower.case/.test(name)))
-    const common = ['--no-defaults', ...flags({datadir: layout.dataFolder, tmpdir: layout.folder, ...storage})]
-    if (execFileSync(binary, ['--version'], {encoding: 'utf8'}).includes('MariaDB')) {
+    const common = ['--no-defaults', ...flags({datadir: layout.dataFolder, tmpdir: layout.folder, ...settings})]
+    if (isMariaDb(binary)) {
       await runToEnd([findInstaller(binary), ...common, '--skip-test-db', '--skip-name-resolve'], layout.folder)
     } else {
       await runToEnd([binary, ...common, '--initialize-insecure'], layout.folder)
@@ -54,8 +69,8 @@ export const mysql: Flavour = {
       socket: socket(layout),
       bind_address: '127.0.0.1',
       pid_file: join(layout.folder, 'mysql.pid'),
-      init_file: initFile(layout),
-      // MySQL's second protocol would take a fixed port; "loose" lets MariaDB pass over the option.
+      init_file: writeServerFile(join(layout.folder, 'init.sql'), initSql),
+      // MySQL's second protocol would take a fixed port.
       loose_mysqlx: 'OFF',
       ...settings,
     }),
@@ -65,7 +80,7 @@ export const mysql: Flavour = {
   socket,
   socketUrl: (layout) =>
     `mysql://${account.user}:${account.password}@localhost/test?socketPath=${encodeURIComponent(socket(layout))}`,
-  fastSettings: {innodb_flush_log_at_trx_commit: 2, innodb_doublewrite: 0, sync_binlog: 0, loose_debug_no_sync: 1},
+  fastSettings,
   quitSignal: 'SIGKILL',
   shutdownSignal: 'SIGTERM',
 }

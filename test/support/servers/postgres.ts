@@ -3,11 +3,12 @@ import {existsSync, realpathSync} from 'node:fs'
 import {dirname, join} from 'node:path'
 import {runToEnd} from './daemon.js'
 import {account, type Flavour} from './flavour.js'
-import {binFolders, findBinaries, homebrewFolders, writeServerFile} from './system.js'
+import {binFolders, findBinaries, homebrewFolders, pathFolders, writeServerFile} from './system.js'
 
 function usualFolders() {
   const configured = spawnSync('pg_config', ['--bindir'], {encoding: 'utf8'}).stdout?.trim()
   return [
+    ...pathFolders(),
     ...(configured ? [configured] : []),
     ...binFolders('/usr/lib/postgresql', /^\d/),
     ...binFolders('/usr', /^pgsql-/),
@@ -19,10 +20,12 @@ function usualFolders() {
 const initdbBeside = (binary: string) => join(dirname(binary), 'initdb')
 
 export const postgres: Flavour = {
-  find: () =>
-    findBinaries('postgres', usualFolders())
+  find: (folder) =>
+    findBinaries('postgres', folder ? [folder] : usualFolders())
       .map((binary) => realpathSync(binary))
       .find((binary) => existsSync(initdbBeside(binary))),
+
+  initialSettings: () => ({}),
 
   async initialize(binary, {folder, dataFolder}) {
     const passwordFile = writeServerFile(join(folder, 'password'), account.password)

@@ -14,9 +14,10 @@ function isExecutable(path: string) {
   }
 }
 
-/** Every executable called `name`: first on PATH, then in `otherFolders`. */
-export function findBinaries(name: string, otherFolders: string[] = []) {
-  const folders = [...(process.env.PATH ?? '').split(delimiter).filter(Boolean), ...otherFolders]
+export const pathFolders = () => (process.env.PATH ?? '').split(delimiter).filter(Boolean)
+
+/** Returns every executable called `name` in `folders`. */
+export function findBinaries(name: string, folders: string[]) {
   return folders.map((folder) => join(folder, name)).filter(isExecutable)
 }
 
