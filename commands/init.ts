@@ -28,7 +28,7 @@ export default class Init extends BaseCommand {
     )
     if (isSecret) this.warn('The URL holds a password, so it was not written. Put it in TASK_CLI_DATABASE_URL.')
 
-    // What the new config file holds need not be typed again.
+    // The suggested commands leave out the flags that the new config file now holds.
     const shared = config.created ? {config: flags.config, database: isSecret ? flags.database : undefined} : flags
     const next = [['migrate'], ['enqueue', FIRST_KEY, '--argument', '{"to":"a@example.com"}'], ['worker', 'start']].map(
       (words) => followUpCommand(words, shared),

@@ -54,7 +54,7 @@ export default class Migrate extends BaseCommand {
     if (json) printJson({...schema, upToDate})
     else
       print(
-        `The ${placeOf(manager)} ${upToDate ? `is up to date, at version ${schema.version}` : describeFault(schema)}.`,
+        `The ${placeOf(manager)} ${upToDate ? `is up to date, at version ${schema.version}` : describeInvalidText(schema)}.`,
       )
     if (upToDate) return
     process.exitCode = 1
@@ -73,7 +73,7 @@ function describeMigration({from, to, adopted}: MigrationReport, hadWork: boolea
   return hadWork ? `Completed the ${place}, at version ${to}.` : `The ${place} is up to date, at version ${to}.`
 }
 
-function describeFault({state, version, latest}: SchemaState): string {
+function describeInvalidText({state, version, latest}: SchemaState): string {
   return {
     current: 'lacks part of its schema, such as an index',
     missing: 'does not exist',

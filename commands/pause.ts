@@ -6,7 +6,7 @@ import {printJson} from '../src/cli/output/json.js'
 import {print} from '../src/cli/output/streams.js'
 import {safeText} from '../src/cli/output/text.js'
 import {pauseArgs, readPauseTarget} from '../src/cli/queue/pause-target.js'
-import {refuseWordForAll, warnOfUnknownKey} from '../src/cli/queue/unknown-key.js'
+import {refuseKeyThatMeansAll, warnOfUnknownKey} from '../src/cli/queue/unknown-key.js'
 
 export default class Pause extends BaseCommand {
   static override summary = 'Stop starting tasks of one key, or of all.'
@@ -23,7 +23,7 @@ export default class Pause extends BaseCommand {
     const {args, flags} = await this.parse(Pause)
     const key = readPauseTarget(args.key, flags.all)
     const manager = await this.openManager(flags)
-    if (key !== undefined) await refuseWordForAll(manager, key)
+    if (key !== undefined) await refuseKeyThatMeansAll(manager, key)
     const changed = await manager.pause(key)
     if (key !== undefined) await warnOfUnknownKey(manager, key)
     if (flags.json) return printJson({key: key ?? null, paused: true, changed})

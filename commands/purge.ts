@@ -16,7 +16,7 @@ import type {PurgeOptions} from '../src/task/operation-options.js'
 import type {PurgeReport} from '../src/task/reports.js'
 import {FINISHED_STATUSES} from '../src/task/status.js'
 
-// An abnormal task is never a finished one.
+// `purge` has no --abnormal flag, because it deletes only finished tasks and those are never abnormal.
 const {abnormal: _, ...finishedFilterFlags} = filterFlags
 
 export default class Purge extends BaseCommand {

@@ -58,7 +58,7 @@ export default class Rerun extends BaseCommand {
         words: {verb: 'rerun', doing: 'Rerunning', did: 'Reran', done: 'rerun'},
         filter: chosen,
         apply: (options) => manager.rerun(chosen, {...options, force: flags.force, spread, argument}),
-        manner: spread ? ` over ${formatDuration(spread)}` : '',
+        summarySuffix: spread ? ` over ${formatDuration(spread)}` : '',
         caution: (count) =>
           spread || count < MANY ? undefined : 'All become due at once. To space them out, add --spread 10m.',
         scope: flags.force ? '' : 'Without --force, it takes failed, cancelled and abnormal tasks.',

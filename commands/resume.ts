@@ -29,7 +29,7 @@ export default class Resume extends BaseCommand {
     else print(changed ? `Lifted the pause on ${subject}.` : `There was no pause on ${subject}.`)
 
     if (status.paused) return hint('Everything is still paused', this.followUp('resume', '--all'))
-    // Where nothing changed, these are what the operator may have meant.
+    // If nothing was resumed, list what is paused: the operator may have meant one of those.
     for (const other of key === undefined || !changed ? status.keys : []) {
       if (other.paused)
         hint(`${safeText(other.key)} is still paused`, this.followUp('resume', ...argumentWords(other.key)))

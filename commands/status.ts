@@ -14,7 +14,7 @@ import {InvalidOptionError} from '../src/task/errors.js'
 import type {QueueStatus} from '../src/task/reports.js'
 
 const MAX_INTERVAL = 86_400_000
-// A watch must not be what keeps a struggling database busy.
+// Refresh less often if the query is slow, so that watching does not add load to a struggling database.
 const REST_PER_READ = 3
 
 export default class Status extends BaseCommand {
@@ -71,7 +71,7 @@ export default class Status extends BaseCommand {
   }
 }
 
-/** An outage is when a watch is most needed, so it shows the last known state and keeps trying. */
+/** During an outage, the watch shows the last known state and keeps retrying. */
 function keepWatching(
   first: QueueStatus,
   read: () => Promise<QueueStatus>,

@@ -29,7 +29,7 @@ export default class InspectErrors extends BaseCommand {
     const {flags} = await this.parse(InspectErrors)
     const format = readFormat(flags)
     const limit = flags.limit === undefined ? PAGE : readCount(flags.limit, '--limit')
-    // An abnormal task is unfinished, so the usual default would find none.
+    // Abnormal tasks are unfinished, so the default status, failed, would match none of them.
     const status = flags.status ?? [flags.abnormal ? 'initialized,running' : 'failed']
     const filter = await readFilter({...flags, status})
     const manager = await this.openManager(flags)

@@ -17,7 +17,7 @@ const NAMED_COMMAND = /(?<=: |\()task-cli ([a-z]+(?: [\w.:/-]+)*)(?=$|\))/g
  * becomes one message and an exit code in `reportError`.
  */
 export abstract class BaseCommand extends Command {
-  // Not oclif's own JSON flag: that drops warnings, and its output rounds long numbers.
+  // oclif's own JSON flag is not used, because it drops warnings and rounds long numbers.
   static override baseFlags = {
     database: Flags.string({
       summary: 'A postgres://, mysql:// or sqlite: URL, or the path of a SQLite file.',
@@ -47,7 +47,7 @@ export abstract class BaseCommand extends Command {
     return this.#project
   }
 
-  /** It is stopped when the command ends. An override that is undefined leaves the config file's value. */
+  /** Opens a manager, which is stopped when the command ends. Undefined overrides keep the config file's value. */
   protected async openManager(flags: ProjectFlags, overrides: TaskManagerOptions = {}): Promise<TaskManager> {
     const {options} = await this.loadProject(flags)
     refuseInMemory(options)
@@ -63,7 +63,7 @@ export abstract class BaseCommand extends Command {
     return followUpCommand(words, this.#flags)
   }
 
-  /** Points the commands that a message of the library names at this queue. */
+  /** Adds this run's --database, --table and --config to each command that a library message suggests. */
   protected retarget(message: string): string {
     return message.replace(NAMED_COMMAND, (_, words: string) => this.followUp(...words.split(' ')))
   }

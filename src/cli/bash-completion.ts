@@ -2,15 +2,17 @@ import {appendFileSync} from 'node:fs'
 import {join} from 'node:path'
 import type {Interfaces} from '@oclif/core'
 
-const WRITERS = ['autocomplete', 'autocomplete:create']
+const GENERATING_COMMANDS = ['autocomplete', 'autocomplete:create']
 
 /**
- * The plugin's function for bash takes every word for a part of the command's name, and puts them in a sed script.
- * After a command that wrote it, this adds one that gives it only the name, and leaves values to bash's file names.
+ * The plugin's bash function treats every word as part of the command's name, and puts the words into a sed script.
+ * After the plugin has written that function, this appends a wrapper that passes only the name, and lets bash complete
+ * file names for values.
  */
 export function extendBashCompletion(commandId: string | undefined, config: Interfaces.Config): void {
-  // With that variable the plugin writes another function, for names like inspect:failed.
-  if (!WRITERS.includes(commandId ?? '') || process.env.OCLIF_AUTOCOMPLETE_TOPIC_SEPARATOR === 'colon') return
+  // With this variable set, the plugin writes a different function, for names like inspect:failed.
+  if (!GENERATING_COMMANDS.includes(commandId ?? '') || process.env.OCLIF_AUTOCOMPLETE_TOPIC_SEPARATOR === 'colon')
+    return
   const names = new Set([...config.topics.map(({name}) => name), ...config.commandIDs])
   const script = `
 _task-cli_complete() {

@@ -5,18 +5,18 @@ import {UsageError} from './errors.js'
 const isHelpFlag = (word: string): boolean => word === '--help' || word === '-h'
 
 export interface CommandLine {
-  /** What to give oclif. */
+  /** The arguments to pass to oclif. */
   words: string[]
-  /** The id of the command that they run, if they run one. */
+  /** The id of the command to run, if there is one. */
   id?: string | undefined
 }
 
-/** Refuses what oclif would misread without a word, and finds the subject of a request for help. */
+/** Refuses arguments that oclif would silently misread, and finds the command that --help is about. */
 export function checkCommandLine(argv: string[], config: Interfaces.Config): CommandLine {
   const beforeDashes = argv.includes('--') ? argv.slice(0, argv.indexOf('--')) : argv
   if (beforeDashes.some(isHelpFlag)) return {words: helpWords(argv, config)}
-  const {name, command, rest} = findSubject(argv, config)
-  if (command) refuseSwitchValues(rest, command)
+  const {name, command, rest} = splitCommandName(argv, config)
+  if (command) refuseBooleanFlagValues(rest, command)
   // oclif would show the topic's help, and exit with 0.
   else if (name.length > 0 && rest[0] !== undefined) {
     throw unknownCommand(rest[0].startsWith('-') ? rest[0] : [...name, ...rest].join(':'), config)
@@ -24,20 +24,20 @@ export function checkCommandLine(argv: string[], config: Interfaces.Config): Com
   return {words: argv, id: command?.id}
 }
 
-/** Splits off the longest start that names a command or a topic. */
-function findSubject(words: string[], config: Interfaces.Config) {
+/** Splits the words into the longest prefix that names a command or topic, and the rest. */
+function splitCommandName(words: string[], config: Interfaces.Config) {
   const isKnown = (id: string) => config.findCommand(id) ?? config.findTopic(id)
-  const end = words.findIndex((_, place) => !isKnown(words.slice(0, place + 1).join(':')))
+  const end = words.findIndex((_, index) => !isKnown(words.slice(0, index + 1).join(':')))
   const name = end === -1 ? words : words.slice(0, end)
   return {name, command: config.findCommand(name.join(':')), rest: words.slice(name.length)}
 }
 
-/** oclif takes stray words for more of the name whose help is wanted. */
+/** Keeps only the command's name and --help, because oclif would read other words as part of the name. */
 function helpWords(argv: string[], config: Interfaces.Config): string[] {
   const words = argv.slice(argv[0] === 'help' ? 1 : 0).filter((word) => !isHelpFlag(word))
-  const {name, command, rest} = findSubject(words, config)
+  const {name, command, rest} = splitCommandName(words, config)
   if (!command && rest[0]?.startsWith('-') === false) throw unknownCommand([...name, ...rest].join(':'), config)
-  // A script whose variable holds -h must not succeed with nothing done.
+  // In `--key $KEY` with KEY=-h, showing help would exit with 0 although nothing was done.
   const previous = argv[argv.indexOf('-h') - 1] ?? ''
   if (command && findFlag(previous, command)?.type === 'option') {
     throw new UsageError(`${previous} expects a value. If that is -h, write ${previous}=-h.`)
@@ -46,14 +46,14 @@ function helpWords(argv: string[], config: Interfaces.Config): string[] {
 }
 
 /** oclif reads `--yes=false` as `--yes` and a word, and the last word of `--ids 5 --force 1` as another id. */
-function refuseSwitchValues(words: string[], command: Command.Loadable): void {
+function refuseBooleanFlagValues(words: string[], command: Command.Loadable): void {
   let isAfterIds = false
-  for (let place = 0; place < words.length && words[place] !== '--'; place++) {
-    const [spelling = '', value] = words[place]?.split('=') ?? []
+  for (let index = 0; index < words.length && words[index] !== '--'; index++) {
+    const [spelling = '', value] = words[index]?.split('=') ?? []
     const type = findFlag(spelling, command)?.type
     if (type === 'option') isAfterIds = spelling === '--ids'
-    if (type === 'option' && value === undefined) place++
-    const isBeforeWord = /^(?!-.)./.test(words[place + 1] ?? '')
+    if (type === 'option' && value === undefined) index++
+    const isBeforeWord = /^(?!-.)./.test(words[index + 1] ?? '')
     if (type === 'boolean' && (value !== undefined || (isAfterIds && isBeforeWord))) {
       throw new UsageError(`${spelling} takes no value. Give it alone, or leave it out.`)
     }

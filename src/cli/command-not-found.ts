@@ -23,12 +23,12 @@ const SYNONYMS = new Map(
   }).flatMap(([command, names]) => names.map((name) => [name, command] as const)),
 )
 
-/** It only suggests: a guess is never run, since it might be `purge`. */
+/** Returns an error that suggests a command. The suggestion is never run, because it might be `purge`. */
 export function unknownCommand(id: string, config: Interfaces.Config): UsageError {
   if (/^-v$/i.test(id)) return new UsageError('Did you mean "task-cli --version"?')
   if (id.startsWith('-')) return new UsageError('Flags go after the command, as in "task-cli status --database URL".')
   const words = id.split(':')
-  // oclif takes the words after a command that has no arguments for more of its name.
+  // If a command has no arguments, oclif reads the words after it as part of its name.
   for (const length of [2, 1]) {
     const command = config.findCommand(words.slice(0, length).join(':'))
     if (!command) continue
@@ -40,7 +40,7 @@ export function unknownCommand(id: string, config: Interfaces.Config): UsageErro
   const meant = suggest(words, config)
   const topic = config.findTopic(words[0] ?? '') ? `${words[0]} ` : ''
   const advice = meant ? `Did you mean "task-cli ${meant}"?` : `See "task-cli ${topic}--help".`
-  // Later words may be a URL, whose colons oclif has taken for separators; so they are not repeated.
+  // Later words are not echoed: they may be a URL with a password, which oclif has split at its colons.
   return new UsageError(
     `There is no command ${quote(words.slice(0, topic || meant?.includes(' ') ? 2 : 1).join(' '))}. ${advice}`,
   )

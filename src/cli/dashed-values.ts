@@ -1,11 +1,11 @@
 import type {Interfaces} from '@oclif/core'
 
-// No word of a command line can hold it.
-const SHIELD = '\0'
-/** Up to a value that starts like a flag. A negative number does not. */
+// Put before a value to hide its dash from oclif. NUL cannot occur in a command-line argument.
+const ESCAPE = '\0'
+/** Matches `--name=` if the value after it looks like a flag. A negative number does not. */
 const BEFORE_DASHED_VALUE = /^--[\w-]+=(?=-[-a-z])/i
 
-/** oclif takes the value in `--key=-yearly` for the flag -y, so such a value is disguised while it parses. */
+/** oclif reads the value in `--key=-yearly` as the flag -y, so such values are escaped during parsing. */
 export async function parseDashedValues<Output extends Pick<Interfaces.ParserOutput, 'flags'>>(
   argv: string[],
   parse: (argv: string[]) => Promise<Output>,
@@ -13,17 +13,17 @@ export async function parseDashedValues<Output extends Pick<Interfaces.ParserOut
   const end = argv.includes('--') ? argv.indexOf('--') : argv.length
   try {
     const output = await parse(
-      argv.map((word, place) => (place < end ? word.replace(BEFORE_DASHED_VALUE, `$&${SHIELD}`) : word)),
+      argv.map((word, index) => (index < end ? word.replace(BEFORE_DASHED_VALUE, `$&${ESCAPE}`) : word)),
     )
-    for (const [name, value] of Object.entries(output.flags)) output.flags[name] = reveal(value)
+    for (const [name, value] of Object.entries(output.flags)) output.flags[name] = unescapeValue(value)
     return output
   } catch (error) {
-    if (error instanceof Error) error.message = error.message.replaceAll(SHIELD, '')
+    if (error instanceof Error) error.message = error.message.replaceAll(ESCAPE, '')
     throw error
   }
 }
 
-function reveal(value: unknown): unknown {
-  if (Array.isArray(value)) return value.map(reveal)
-  return typeof value === 'string' ? value.replace(SHIELD, '') : value
+function unescapeValue(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(unescapeValue)
+  return typeof value === 'string' ? value.replace(ESCAPE, '') : value
 }

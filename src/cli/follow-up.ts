@@ -2,10 +2,10 @@ import type {ProjectFlags} from './config.js'
 import {hasControls} from './output/text.js'
 import {withoutPassword} from './passwords.js'
 
-// Taken before `.env` is read: the shell does not have those variables.
+// Captured before `.env` is loaded, because the user's shell does not have the variables from that file.
 const SHELL_VARIABLES = Object.entries(process.env)
 
-/** One word for a POSIX shell. Control characters are spelled out, so printing it is harmless too. */
+/** Quotes a word for a POSIX shell. Control characters are escaped, so the result is also safe to print. */
 function shellQuote(word: string): string {
   if (/^[\w@%+:,./-][\w@%+=:,./-]*$/.test(word)) return word
   if (!hasControls(word)) return `'${word.replaceAll("'", "'\\''")}'`
@@ -25,14 +25,14 @@ export function followUpCommand(words: readonly string[], {database, table, conf
   return [program, ...own.slice(0, end), ...shared, ...own.slice(end)].join(' ')
 }
 
-/** A URL with a password is named by the variable that holds it, or failing that loses the password. */
+/** Hides the URL's password: returns the shell variable that holds the URL, or else the URL without it. */
 function nameDatabase(url: string): string {
   const bare = withoutPassword(url)
   const holder = bare !== url && SHELL_VARIABLES.find(([name, value]) => value === url && /^\w+$/.test(name))
   return holder ? `"$${holder[0]}"` : shellQuote(bare)
 }
 
-/** Flags as words. A value that could be taken for a flag is joined to its own with `=`. */
+/** Turns flags into arguments. A value that starts with a dash is written as `--name=value`. */
 export function flagWords(flags: Record<string, string | readonly string[] | boolean | undefined>): string[] {
   return Object.entries(flags).flatMap(([name, given]) => {
     if (typeof given === 'boolean' || given === undefined) return given ? [`--${name}`] : []
@@ -40,7 +40,7 @@ export function flagWords(flags: Record<string, string | readonly string[] | boo
   })
 }
 
-/** A last argument as words, where it could be taken for a flag too. */
+/** Returns a final positional argument, after `--` if it starts with a dash. */
 export function argumentWords(value: string): string[] {
   return value.startsWith('-') ? ['--', value] : [value]
 }

@@ -3,7 +3,7 @@ const IN_LOGIN = /(\/\/[^\s:/]*):\S*@/g
 const IN_PARAMETER = /([?&\s](?:ssl)?(?:password|passphrase|pwd)=)[^&\s]*/gi
 const SECRET_PARAMETER = /^[^=]*(password|passphrase|pwd)[^=]*=/i
 
-/** For messages, which may repeat what was typed. `argv` reveals passwords that hold white space. */
+/** Masks passwords in a message that may echo the command line. `argv` finds passwords that hold spaces. */
 export function hidePasswords(text: string, argv: readonly string[] = []): string {
   const logins = argv.flatMap((word) => /\/\/[^\s:/]*(:.+@)/s.exec(word)?.[1] ?? [])
   return logins
@@ -13,10 +13,10 @@ export function hidePasswords(text: string, argv: readonly string[] = []): strin
 }
 
 export function withoutPassword(url: string): string {
-  const [place = '', ...query] = url.replace(/^(\s*\w+:\/\/[^:/?]*):[^/?]*@/, '$1@').split('?')
+  const [base = '', ...query] = url.replace(/^(\s*\w+:\/\/[^:/?]*):[^/?]*@/, '$1@').split('?')
   const kept = query
     .join('?')
     .split('&')
     .filter((pair) => pair !== '' && !SECRET_PARAMETER.test(pair))
-  return kept.length > 0 ? `${place}?${kept.join('&')}` : place
+  return kept.length > 0 ? `${base}?${kept.join('&')}` : base
 }

@@ -10,7 +10,7 @@ import {flagForStrayWords} from './stray-words.js'
 const WRONG_USAGE = new Set(['USAGE', 'INVALID_OPTION', 'INVALID_ARGUMENT'])
 
 /** What oclif's parser adds to its errors. */
-interface ParseFault {
+interface ParseError {
   /** The flags that do not exist. */
   flags?: string[]
   /** The words that were not expected. */
@@ -18,18 +18,18 @@ interface ParseFault {
   parse?: {input?: {flags?: Record<string, unknown>}}
 }
 
-/** Says what went wrong on stderr, and gives the exit code. */
+/** Prints the error on stderr and returns the exit code. */
 export function reportError(error: unknown, argv: readonly string[]): number {
   if (error instanceof Errors.ExitError) return error.oclif.exit ?? 1
   const {code, message = String(error), stack, oclif} = (error ?? {}) as Partial<Errors.CLIError>
-  let text = oclif ? describeParseFault(message, error as ParseFault) : message
+  let text = oclif ? describeParseError(message, error as ParseError) : message
   if (process.env.TASK_CLI_DEBUG && stack) text += `\n${stack}`
   note(`${errorStyle.red('Error:')} ${safeLines(hidePasswords(text, argv))}`)
   if (WRONG_USAGE.has(code ?? '')) return 2
   return typeof oclif?.exit === 'number' ? oclif.exit : 1
 }
 
-function describeParseFault(message: string, {flags: [unknown] = [], args = [], parse}: ParseFault): string {
+function describeParseError(message: string, {flags: [unknown] = [], args = [], parse}: ParseError): string {
   const plain = stripVTControlCharacters(message)
     .replace(/^The following errors? occurred:\s+/, '')
     .replaceAll('=true cannot', ' cannot')

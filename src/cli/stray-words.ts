@@ -6,7 +6,7 @@ const SHAPES = [
   ['key', /^[a-z][\w.-]*$/i],
 ] as const
 
-/** The flag and value that words without a flag were meant as: `ids 42` for `rerun 42`. */
+/** Guesses the flag that the user left out. Returns `ids 42` for `rerun 42`. */
 export function flagForStrayWords(words: readonly unknown[], flagNames: readonly string[]): string | undefined {
   const value = words.join(',')
   if (flagNames.includes('argument') && /^[[{]/.test(value)) return 'argument'

@@ -4,10 +4,10 @@ import {decodeJson} from '../../task/json.js'
 import {quote} from '../../task/text.js'
 import {fieldOf} from './schema-fields.js'
 
-/** Bounds the search for a schema that does not say which field it objects to, such as a union. */
-const MAX_BLIND_TRIES = 1000
+/** Limits the search if the schema does not say which field is wrong, as with a union. */
+const MAX_COMBINATIONS = 1000
 
-/** One way to read a cell: as JSON text, or not at all. */
+/** One way to read a cell. `json` is undefined if the field is left out. */
 interface Reading {
   json: string | undefined
   label: string
@@ -16,11 +16,11 @@ interface Reading {
 interface Cell {
   name: string
   text: string
-  /** Text comes first. */
+  /** The ways to read the cell, in the order in which they are tried. Plain text is first. */
   readings: Reading[]
   chosen: number
-  /** What the schema said to each reading that was tried. */
-  objections: string[]
+  /** The schema's error message for each reading that was tried. */
+  rejections: string[]
 }
 
 export function rowAsText(names: string[], texts: string[]): string {
@@ -28,37 +28,37 @@ export function rowAsText(names: string[], texts: string[]): string {
 }
 
 /**
- * The row as JSON that the schema accepts. A Standard Schema can only be asked yes or no, so every cell is offered as
- * text, and is read another way only where the schema objects to that. `01234` thus stays a postcode.
+ * Returns the row as JSON that the schema accepts. A Standard Schema does not reveal its types, so each cell is first
+ * tried as text, and is read another way only if the schema rejects that. So `01234` stays a postcode.
  */
 export async function rowForSchema(
   schema: StandardSchemaV1,
   names: string[],
   texts: string[],
-  pointMayGroup: boolean,
+  usesDecimalComma: boolean,
 ): Promise<string> {
   const cells = names.map((name, index): Cell => {
     const text = texts[index] ?? ''
-    return {name, text, readings: readingsOf(text, pointMayGroup), chosen: 0, objections: []}
+    return {name, text, readings: readingsOf(text, usesDecimalComma), chosen: 0, rejections: []}
   })
-  const judge = async (json: string) => (await schema['~standard'].validate(decodeJson(json))).issues
+  const validate = async (json: string) => (await schema['~standard'].validate(decodeJson(json))).issues
   for (;;) {
     const json = toJson(cells)
-    const issues = await judge(json)
+    const issues = await validate(json)
     if (!issues) return json
     if (advance(cells, issues)) continue
     if (issues.some((issue) => fieldOf(issue) === undefined)) {
       let tries = 0
       for (const other of otherReadings(cells)) {
-        if (!(await judge(other))) return other
-        if (++tries === MAX_BLIND_TRIES) break
+        if (!(await validate(other))) return other
+        if (++tries === MAX_COMBINATIONS) break
       }
     }
     throw new InvalidArgumentError(`The row does not fit the task's schema. ${explain(cells, issues)}`)
   }
 }
 
-function readingsOf(text: string, pointMayGroup: boolean): Reading[] {
+function readingsOf(text: string, usesDecimalComma: boolean): Reading[] {
   const readings: Reading[] = [{json: JSON.stringify(text), label: 'as text'}]
   const add = (json: string | undefined, label: string): number => readings.push({json, label})
   const word = text.trim()
@@ -66,14 +66,14 @@ function readingsOf(text: string, pointMayGroup: boolean): Reading[] {
   if (/^(null)?$/i.test(word)) add('null', 'as null')
   else if (/^[+-]?(\d+(\.\d+)?|\.\d+)(e[+-]?\d+)?$/i.test(word)) {
     const number = word.replace(/^\+?(-?)0*(?=\d)/, '$1').replace(/^\+?(-?)\./, (_, sign: string) => `${sign}0.`)
-    if (!(pointMayGroup && isGrouped(word))) add(number, 'as a number')
+    if (!(usesDecimalComma && isGrouped(word))) add(number, 'as a number')
   } else if (/^[[{]/.test(word) && isJson(word)) add(word, 'as JSON')
   if (/^(true|yes|1)$/i.test(word)) add('true', 'as true')
   if (/^(false|no|0)$/i.test(word)) add('false', 'as false')
   return readings
 }
 
-/** Where the comma is the decimal mark, 1.234 is over a thousand. */
+/** True for a number such as 1.234, which means 1234 in locales that use a decimal comma. */
 function isGrouped(word: string): boolean {
   return /^[+-]?[1-9]\d{0,2}\.\d{3}$/.test(word)
 }
@@ -96,13 +96,13 @@ function toJson(cells: Cell[]): string {
   return `{${members}}`
 }
 
-/** Moves each cell that the schema objects to on to its next reading. False if none has one. */
+/** Moves each rejected cell to its next reading. Returns false if no cell has another reading. */
 function advance(cells: Cell[], issues: readonly StandardSchemaV1.Issue[]): boolean {
   let hasMoved = false
   for (const cell of cells) {
     const issue = issues.find((candidate) => fieldOf(candidate) === cell.name)
     if (!issue) continue
-    cell.objections[cell.chosen] = issue.message
+    cell.rejections[cell.chosen] = issue.message
     if (cell.chosen + 1 === cell.readings.length) continue
     cell.chosen++
     hasMoved = true
@@ -110,7 +110,7 @@ function advance(cells: Cell[], issues: readonly StandardSchemaV1.Issue[]): bool
   return hasMoved
 }
 
-/** The row with one more cell read another way, then with two, and so on: as much as possible stays text. */
+/** Yields the row with one cell read another way, then two, and so on, so that most cells stay text. */
 function* otherReadings(cells: Cell[]): Generator<string> {
   const open = cells.filter(({readings, chosen}) => chosen + 1 < readings.length)
   function* vary(from: number, count: number): Generator<string> {
@@ -138,12 +138,12 @@ function explain(cells: Cell[], issues: readonly StandardSchemaV1.Issue[]): stri
   return `${[...new Set(explanations)].slice(0, 5).join('. ')}.`
 }
 
-function explainCell({name, text, readings, objections}: Cell): string {
-  const verdicts =
-    new Set(objections).size === 1
-      ? objections[0]
-      : objections.map((objection, index) => `${readings[index]?.label}, ${objection}`).join('; ')
+function explainCell({name, text, readings, rejections}: Cell): string {
+  const reasons =
+    new Set(rejections).size === 1
+      ? rejections[0]
+      : rejections.map((rejection, index) => `${readings[index]?.label}, ${rejection}`).join('; ')
   const isWrittenNumber = readings.length === 1 && /^[+-]?(\d+,\d+|\d{1,3}([.,'’\s]\d{3})+([.,]\d+)?)$/.test(text)
   const advice = isWrittenNumber ? ' (write a number with a decimal point and no grouping, like 1234.5)' : ''
-  return `Column ${quote(name)} is ${text === '' ? 'empty' : quote(text)}: ${verdicts}${advice}`
+  return `Column ${quote(name)} is ${text === '' ? 'empty' : quote(text)}: ${reasons}${advice}`
 }

@@ -12,7 +12,7 @@ const MARKS: ReadonlyArray<readonly [string, UnicodeEncoding]> = [
   ['feff', 'utf-16be'],
 ]
 
-/** Loaded on demand: every command reads `.env`, and few ever meet anything but UTF-8. */
+/** Loads iconv-lite on demand: every command reads `.env`, which is nearly always UTF-8. */
 export function iconv(): typeof Iconv {
   return createRequire(import.meta.url)('iconv-lite')
 }
@@ -23,7 +23,7 @@ export function markedEncoding(head: Buffer): UnicodeEncoding | undefined {
   return MARKS.find(([mark]) => start.startsWith(mark))?.[1]
 }
 
-/** Without a mark, UTF-16 and UTF-32 show by where their zero bytes fall: UTF-8 text has none. */
+/** Without a byte-order mark, the positions of zero bytes reveal UTF-16 and UTF-32. UTF-8 text has none. */
 export function detectEncoding(head: Buffer): UnicodeEncoding {
   const marked = markedEncoding(head)
   if (marked) return marked

@@ -17,7 +17,7 @@ export function loadEnvFile(folder: string, env: NodeJS.ProcessEnv = process.env
   const dotenv: {parse: typeof parse} = createRequire(import.meta.url)('dotenv')
   const text = decodeUnicode(bytes)
   const variables = dotenv.parse(text)
-  // Other lines that are not understood are passed over, but this one would send the command to another database.
+  // dotenv ignores lines that it cannot parse. Ignoring the URL's line would select the wrong database.
   for (const [, name = ''] of text.matchAll(DATABASE_LINE)) {
     if (variables[name] !== undefined || env[name] !== undefined) continue
     throw new InvalidOptionError(`${path}: the line with ${name} is not understood. Write it like ${name}=value.`)

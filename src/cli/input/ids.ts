@@ -8,7 +8,7 @@ const MAX_IDS = 1_000_000
 const MAX_STDIN_BYTES = 32 * 1024 * 1024
 
 const USE_FILTERS = 'Select that many tasks with filters such as --key and --since.'
-// Quotes and brackets separate too, so that a JSON array or a spreadsheet's column can be piped in as it is.
+// Quotes and brackets also separate ids, so that a JSON array or a spreadsheet's column can be piped in.
 const WORDS = /[^\s,;"'[\]]+/g
 const GROUPED = /(?<=")\d{1,3}(?:[, ]\d{3})+(?=")|(?<!\d)\d{1,3}(?:['\u00a0\u2009\u202f]\d{3})+(?!\d)/
 const GROUPED_IN_COLUMN = /^\d{1,3}(?:[, ]\d{3})+$/

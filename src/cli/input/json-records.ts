@@ -3,14 +3,14 @@ import {quote} from '../../task/text.js'
 import {countLineBreaks, LineError} from './line-error.js'
 
 export interface JsonRecord {
-  /** Where it starts. */
+  /** The line on which it starts, counted from 1. */
   line: number
   text: string
 }
 
 /**
- * What an array at the start of the input is: the list of `records`, one `argument`, or `unsure`, which takes it as an
- * argument only if other values follow.
+ * How to read an array at the start of the input: as the list of `records`, or as one `argument`. With `unsure` it is
+ * an argument if other values follow, and an error otherwise.
  */
 export type OuterArray = 'records' | 'argument' | 'unsure'
 
@@ -21,19 +21,19 @@ export async function* splitJson(chunks: AsyncIterable<string>, outerArray: Oute
   yield splitter.end()
 }
 
-/** Checks a record's syntax and limits. A mistake is reported at its own line where the parser gives its place. */
+/** Checks a record's syntax and limits. If the parser gives the error's position, the exact line is reported. */
 export function toJsonText({line, text}: JsonRecord): JsonText {
   try {
     return new JsonText(text)
   } catch (error) {
     const {message} = error as Error
-    const [place = '', position = 0] = / in JSON at position (\d+).*$/.exec(message) ?? []
-    const cause = message.replace(place, '').replace(/ is not valid JSON$/, '')
+    const [suffix = '', position = 0] = / in JSON at position (\d+).*$/.exec(message) ?? []
+    const cause = message.replace(suffix, '').replace(/ is not valid JSON$/, '')
     throw new LineError(line + countLineBreaks(text, Number(position)), cause.replace(/\s+/g, ' '))
   }
 }
 
-type Place = 'start' | 'between lines' | 'array start' | 'after element' | 'after comma' | 'array end'
+type State = 'start' | 'between lines' | 'array start' | 'after element' | 'after comma' | 'array end'
 
 // A byte-order mark turns up between values where files were joined.
 const SPACE = ' \t\n\ufeff'
@@ -49,7 +49,7 @@ const TOO_LARGE =
   'The record that starts here is larger than 4 MiB, or is not closed. Store large data elsewhere and pass a reference.'
 
 class Splitter {
-  private place: Place = 'start'
+  private state: State = 'start'
   private line = 1
   private lastEndLine = 0
   private count = 0
@@ -93,22 +93,22 @@ class Splitter {
     return records
   }
 
-  /** Takes one character outside any record. */
+  /** Consumes one character between records. Returns true if the character starts a new record. */
   private startsRecord(character: string): boolean {
     if (character === '\n') this.line++
     if (SPACE.includes(character)) return false
-    const {place} = this
+    const {state} = this
     const mistake = NOT_JSON[character]
     if (mistake) this.refuse(mistake)
-    if (place === 'array end') {
+    if (state === 'array end') {
       this.refuse('More follows the end of the array. If each line is one argument, pass --format jsonl.')
     }
-    if (place === 'start' && character === '[' && this.outerArray === 'records') this.place = 'array start'
-    else if (character === ']' && place === 'after comma') this.refuse('JSON allows no comma after the last element.')
-    else if (character === ']' && this.isInArray()) this.place = 'array end'
-    else if (character === ',' && place === 'after element') this.place = 'after comma'
-    else if (place === 'after element') this.refuse(`A comma or "]" is missing before ${quote(character)}.`)
-    else if (place === 'between lines' && this.line === this.lastEndLine) {
+    if (state === 'start' && character === '[' && this.outerArray === 'records') this.state = 'array start'
+    else if (character === ']' && state === 'after comma') this.refuse('JSON allows no comma after the last element.')
+    else if (character === ']' && this.isInArray()) this.state = 'array end'
+    else if (character === ',' && state === 'after element') this.state = 'after comma'
+    else if (state === 'after element') this.refuse(`A comma or "]" is missing before ${quote(character)}.`)
+    else if (state === 'between lines' && this.line === this.lastEndLine) {
       this.refuse(`${quote(character)} follows a complete value. Write one value a line, with no comma after it.`)
     } else if (',]}'.includes(character)) this.refuse(`A value is missing before ${quote(character)}.`)
     else return true
@@ -122,7 +122,7 @@ class Splitter {
     return this.open
   }
 
-  /** Gives the place just past the open record, or nothing if it goes on in the next chunk. */
+  /** Returns the position just after the open record, or undefined if the record continues in the next chunk. */
   private scan(chunk: string, from: number): number | undefined {
     for (let at = from; at < chunk.length; at++) {
       const character = chunk.charAt(at)
@@ -148,12 +148,12 @@ class Splitter {
   private finish(record: JsonRecord): JsonRecord {
     this.open = undefined
     this.lastEndLine = this.line
-    this.place = this.isInArray() ? 'after element' : 'between lines'
+    this.state = this.isInArray() ? 'after element' : 'between lines'
     return record
   }
 
   private isInArray(): boolean {
-    return this.place === 'array start' || this.place === 'after element' || this.place === 'after comma'
+    return this.state === 'array start' || this.state === 'after element' || this.state === 'after comma'
   }
 
   private refuse(message: string, line = this.line): never {

@@ -1,6 +1,6 @@
 import {InvalidArgumentError} from '../../task/errors.js'
 
-/** A mistake at one line of the input. Whoever opened the input adds its name. */
+/** An error at one line of the input. The caller that opened the input adds the file name. */
 export class LineError extends InvalidArgumentError {
   constructor(
     readonly line: number,
@@ -16,7 +16,7 @@ export function countLineBreaks(text: string, end = text.length): number {
   return count
 }
 
-/** Blames a line for whatever went wrong with its record, which includes a schema that throws. */
-export function blame(line: number, error: unknown): LineError {
+/** Attaches a line number to any error that a record caused, including an exception from the schema. */
+export function errorAtLine(line: number, error: unknown): LineError {
   return new LineError(line, error instanceof Error ? error.message : String(error))
 }

@@ -28,6 +28,6 @@ export function isStdin(path: string): boolean {
 
 async function openFile(path: string): Promise<Readable> {
   const fd = await promisify(open)(path, 'r')
-  // A file read that waits on a silent pipe cannot be called off, and would keep the process from ending.
+  // A file read that blocks on an idle pipe cannot be cancelled and would keep the process alive. A socket can be.
   return fstatSync(fd).isFIFO() ? new Socket({fd, writable: false}) : createReadStream('', {fd})
 }

@@ -1,4 +1,4 @@
-/** Reads ahead until `size` has been seen, or the end. `all` then gives the whole stream, from its start. */
+/** Reads ahead until `size` is reached or the stream ends. `all` yields the whole stream from its start. */
 export async function peek<Chunk extends {length: number}>(
   stream: AsyncIterable<Chunk>,
   size: number,

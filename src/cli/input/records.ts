@@ -12,13 +12,13 @@ import {decodeStream} from './text-stream.js'
 const SAMPLE_SIZE = 64 * 1024
 
 export interface ReadOptions {
-  /** Its extension hints at the format. */
+  /** The file name's extension suggests the format. */
   fileName?: string
   format?: Format
   encoding?: string
   delimiter?: string
   headerLine?: number
-  /** Names the columns of a table and gives its cells their types. */
+  /** The task's argument schema. It decides the field names and the types of a table's cells. */
   schema?: TaskDefinition['argument']
   warn(message: string): void
 }
@@ -26,7 +26,7 @@ export interface ReadOptions {
 export interface Records {
   /** How the input is being read. */
   readAs: {format: Format; encoding: string; delimiter?: string; headerLine?: number}
-  /** The records have passed the schema already. */
+  /** True if the records have already been checked against the schema. */
   isValidated: boolean
   batches: AsyncGenerator<JsonRecord[]>
 }
@@ -71,11 +71,11 @@ export async function readRecords(bytes: AsyncIterable<Buffer>, options: ReadOpt
       headerLine: layout.headerLine,
     },
     isValidated: true,
-    batches: tableRecords(all, {layout, schema, fields, isLiteral: headerLine !== undefined, warn}),
+    batches: tableRecords(all, {layout, schema, fields, hasExplicitHeader: headerLine !== undefined, warn}),
   }
 }
 
-/** Whole lines, and the same ones however the input was cut into chunks. */
+/** Returns the first whole lines. The result does not depend on how the input was cut into chunks. */
 function sampleOf(text: string, isWhole: boolean): string {
   return isWhole ? text : text.slice(0, text.lastIndexOf('\n', SAMPLE_SIZE - 1) + 1 || SAMPLE_SIZE)
 }

@@ -1,11 +1,11 @@
 import type {StandardJSONSchemaV1, StandardSchemaV1} from '@standard-schema/spec'
 
-/** What can be learnt of the fields that a schema expects. */
+/** The fields that a schema expects, as far as the schema reveals them. */
 export interface SchemaFields {
   names: string[]
-  /** No other field means anything to the schema. */
+  /** True if the schema uses no fields other than `names`. */
   isComplete: boolean
-  /** The field that a column stands for, whatever its letter case, spaces and underscores. */
+  /** Returns the field that a column name matches, ignoring letter case, spaces and underscores. */
   match(column: string): string | undefined
 }
 
@@ -23,7 +23,7 @@ export async function schemaFields(schema: StandardSchemaV1 | undefined): Promis
   }
 }
 
-/** The field of the argument that an issue is about, if it is about one. */
+/** Returns the top-level field that an issue is about, or undefined if it is about the whole argument. */
 export function fieldOf({path}: StandardSchemaV1.Issue): string | undefined {
   const step = path?.[0]
   return step === undefined ? undefined : String(typeof step === 'object' ? step.key : step)
@@ -40,7 +40,7 @@ function describedFields(schema: StandardSchemaV1): Omit<SchemaFields, 'match'> 
   }
 }
 
-/** Every schema tells which fields it misses in an empty object. */
+/** Finds the required fields by validating an empty object, which works with every schema library. */
 async function requiredFields(schema: StandardSchemaV1): Promise<string[]> {
   try {
     const {issues = []} = await schema['~standard'].validate({})

@@ -7,10 +7,10 @@ import {InvalidStateError} from '../../task/errors.js'
 
 const MEMORY_LIMIT = 256 * 1024
 const READ_SIZE = 64 * 1024
-// Neither JSON text nor an id can hold it.
+// Ends each text. NUL cannot occur in JSON text or in an id.
 const END = '\0'
 
-/** A list of texts that takes little memory however long it grows: the bulk of it waits in a temporary file. */
+/** A list of texts that uses little memory at any length, because most of it is kept in a temporary file. */
 export class Spool {
   count = 0
   private pending = ''
@@ -22,7 +22,7 @@ export class Spool {
     this.pending += texts.join(END) + END
     if (this.pending.length < MEMORY_LIMIT) return
     try {
-      this.file ??= await openNamelessFile()
+      this.file ??= await openUnlinkedFile()
       await this.file.appendFile(this.pending)
     } catch (cause) {
       const advice = 'Make room there, or set TMPDIR to another folder.'
@@ -60,8 +60,8 @@ export class Spool {
   }
 }
 
-/** Unlinked at once, so that nobody's data stays behind however the process ends. */
-async function openNamelessFile(): Promise<FileHandle> {
+/** The file is unlinked at once, so that no user data stays on disk even if the process is killed. */
+async function openUnlinkedFile(): Promise<FileHandle> {
   const path = join(tmpdir(), `task-cli-${randomUUID()}`)
   const file = await open(path, 'ax+', 0o600)
   await unlink(path)

@@ -5,7 +5,7 @@ import type {Row} from './table-rows.js'
 
 /** The names of a table's columns, and the check that a row lines up with them. */
 export class TableHeader {
-  /** Of the columns that have one, spelled as in the schema. */
+  /** The names of the columns, spelled as in the schema. Columns without a name are left out. */
   readonly names: string[]
   private readonly columns: string[]
 
@@ -25,7 +25,7 @@ export class TableHeader {
     if (repeated) throw new LineError(row.line, `Two columns are named ${quote(repeated)}. Rename or remove one.`)
   }
 
-  /** A schema that drops what it does not know would hide a mistyped name of an optional field. */
+  /** Warns of columns that the schema lacks. Otherwise a mistyped optional field would be dropped silently. */
   warnings(): string[] {
     const {names: known, isComplete} = this.fields
     const absent = known.filter((name) => !this.names.includes(name))
@@ -34,7 +34,7 @@ export class TableHeader {
     })
   }
 
-  /** The cells that belong to `names`. */
+  /** Returns the row's cells in the order of `names`. Throws if the row does not match the header. */
   cellsOf({line, cells}: Row): string[] {
     const {columns} = this
     const stray = cells.findIndex((cell, index) => cell !== '' && !columns[index])

@@ -10,7 +10,7 @@ const DELIMITER_NAMES = new Map(
 const SAMPLE_ROWS = 100
 // Email addresses, URLs and UUIDs.
 const ADDRESS = /^[^\s@]+@[^\s@.]+\.\S+$|^https?:\/\/|^[\da-f]{8}(-[\da-f]{4}){3}-/i
-// Those, numbers, dates and times.
+// Numbers, dates and times, and everything that ADDRESS matches.
 const VALUE = new RegExp(`${/^[-+$€£]?\d[\d.,:/ TZ+-]*%?$/.source}|${ADDRESS.source}`, 'i')
 const MISSING = /^(|-|\?|n\/?a|null|none|nan|unknown)$/i
 
@@ -24,7 +24,7 @@ export interface Layout {
 export interface LayoutHints {
   delimiter?: string
   headerLine?: number
-  /** Wins where the sample leaves it open. */
+  /** The delimiter to use if the sample does not decide it. */
   usualDelimiter: string
   /** Whether the task's schema has a field of this name. */
   isField(name: string): boolean
@@ -36,7 +36,7 @@ export function parseDelimiter(text: string): string {
   throw new InvalidOptionError(`--delimiter: ${quote(text)} is not one character, or tab, comma, semicolon or pipe.`)
 }
 
-/** Works out from the first lines how cells are separated and where the header is, or says what leaves it open. */
+/** Finds the delimiter and the header line from the first lines. Throws if they are ambiguous. */
 export function findLayout(sample: string, hints: LayoutHints): Layout {
   const [excelLine, excelDelimiter] = /^"?sep=(.)"?\n/i.exec(sample) ?? []
   const skipped = hints.headerLine === undefined ? Number(excelLine !== undefined) : hints.headerLine - 1
@@ -96,7 +96,7 @@ function findHeader(rows: Row[], {isField}: LayoutHints): Row | undefined {
 
 /** The first row that is as wide as the table and made up mostly of the schema's field names. */
 function rowNamingFields(rows: Row[], isField: (name: string) => boolean): number | undefined {
-  // Below a row that names any field, such a row is more likely data than the header.
+  // Only the first row that names a field can be the header. A later one is more likely to be data.
   const index = rows.findIndex(({cells}) => cells.some(isField))
   const row = rows[index]
   if (!row || index === 0) return row && 0
@@ -104,7 +104,7 @@ function rowNamingFields(rows: Row[], isField: (name: string) => boolean): numbe
   return isAsWide && row.cells.filter(isField).length * 2 > filled(row) ? index : undefined
 }
 
-/** The first row that fills every column, if what stands above it cannot be part of the table. */
+/** Returns the index of the first row that fills every column, if all rows above it are titles or comments. */
 function rowBelowTitle(rows: Row[]): number | undefined {
   const {width} = commonestWidth(rows)
   const isComment = ({cells}: Row): boolean => /^#(TYPE)? /.test(cells[0] ?? '')
@@ -114,13 +114,13 @@ function rowBelowTitle(rows: Row[]): number | undefined {
   const [above, header] = [rows[index - 1], rows[index]]
   if (!above || !header || index === rows.length - 1) return undefined
   const isSetApart = header.line > above.line + 1
-  // A lone cell right above could as well head a single column, unless a spreadsheet padded it to the table's width.
+  // A single cell directly above could be a one-column header. It is a title only if it is padded to full width.
   const isTitle = (row: Row): boolean =>
     isComment(row) || (filled(row) === 1 && (isSetApart || (row.cells.length === header.cells.length && fullest > 2)))
   return rows.slice(0, index).every(isTitle) ? index : undefined
 }
 
-/** Words above columns that otherwise hold only values. One such cell may just be a missing value. */
+/** True if the row has words in columns that otherwise hold only values. One word may just be a missing value. */
 function isSecondHeader({cells}: Row, below: Row[]): boolean {
   if (below.length < 2 || cells.some((cell) => VALUE.test(cell))) return false
   const words = cells.filter(
@@ -129,7 +129,7 @@ function isSecondHeader({cells}: Row, below: Row[]): boolean {
   return words.length > 1 || (words.length === 1 && cells.some((cell) => cell === '' || /^[([]/.test(cell)))
 }
 
-/** One word is enough where all below it are addresses, or are the values of a lone column. */
+/** True if a word in the row stands above a column of addresses, or above the values of a one-column table. */
 function namesItsColumn({cells}: Row, below: Row[]): boolean {
   if (below.length === 0 || cells.some((cell) => VALUE.test(cell))) return false
   const kind = cells.length === 1 ? VALUE : ADDRESS

@@ -2,7 +2,7 @@ import type {StandardSchemaV1} from '@standard-schema/spec'
 import {quote} from '../../task/text.js'
 import {rowAsText, rowForSchema} from './cell-types.js'
 import type {JsonRecord} from './json-records.js'
-import {blame, LineError} from './line-error.js'
+import {errorAtLine, LineError} from './line-error.js'
 import type {SchemaFields} from './schema-fields.js'
 import {TableHeader} from './table-header.js'
 import type {Layout} from './table-layout.js'
@@ -16,28 +16,28 @@ export interface TableOptions {
   schema: StandardSchemaV1 | undefined
   fields: SchemaFields
   /** Every row below the header is a record, whatever it looks like. */
-  isLiteral: boolean
+  hasExplicitHeader: boolean
   warn(message: string): void
 }
 
-/** Turns each row into a JSON object named by the header. With a schema, every record given has passed it. */
+/** Turns each row into a JSON object with the header's names. If there is a schema, each record is checked. */
 export async function* tableRecords(
   chunks: AsyncIterable<string>,
   options: TableOptions,
 ): AsyncGenerator<JsonRecord[]> {
-  const {layout, schema, fields, isLiteral} = options
+  const {layout, schema, fields, hasExplicitHeader} = options
   let header: TableHeader | undefined
   let last: Row | undefined
   for await (const rows of readRows(chunks, layout.delimiter, layout.headerLine)) {
     const records: JsonRecord[] = []
     for (const row of rows) {
       if (!header) {
-        if (isLiteral && row.line !== layout.headerLine) throw new LineError(layout.headerLine, NO_HEADER)
+        if (hasExplicitHeader && row.line !== layout.headerLine) throw new LineError(layout.headerLine, NO_HEADER)
         header = new TableHeader(row, fields)
         for (const warning of header.warnings()) options.warn(warning)
         continue
       }
-      if (!isLiteral && header.isRepeatedBy(row)) throw notARecord(row, 'This row repeats the header', layout)
+      if (!hasExplicitHeader && header.isRepeatedBy(row)) throw notARecord(row, 'This row repeats the header', layout)
       const cells = header.cellsOf(row)
       try {
         const text = schema
@@ -45,7 +45,7 @@ export async function* tableRecords(
           : rowAsText(header.names, cells)
         records.push({line: row.line, text})
       } catch (error) {
-        throw blame(
+        throw errorAtLine(
           row.line,
           isTotals(row) ? 'This row looks like totals, and does not fit the schema. Remove it.' : error,
         )
@@ -54,8 +54,8 @@ export async function* tableRecords(
     }
     yield records
   }
-  if (isLiteral && !header) throw new LineError(layout.headerLine, NO_HEADER)
-  if (!isLiteral && last && isTotals(last)) {
+  if (hasExplicitHeader && !header) throw new LineError(layout.headerLine, NO_HEADER)
+  if (!hasExplicitHeader && last && isTotals(last)) {
     throw notARecord(last, `The last row, ${quote(last.cells.find(Boolean))}, looks like totals`, layout)
   }
 }

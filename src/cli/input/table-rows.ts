@@ -5,7 +5,7 @@ import {MAX_JSON_BYTES} from '../../task/json.js'
 import {countLineBreaks, LineError} from './line-error.js'
 
 export interface Row {
-  /** Where it starts. */
+  /** The line on which it starts, counted from 1. */
   line: number
   cells: string[]
 }
@@ -27,7 +27,7 @@ export async function* readRows(
   const parser = parse(
     parserOptions(delimiter, (cells, {lines, empty_lines, raw = ''}) => {
       const row = toRow(cells, lines + firstLine - 1)
-      if (hidesRows(row, raw, delimiter)) throw new LineError(row.line, BAD_QUOTE)
+      if (swallowsRows(row, raw, delimiter)) throw new LineError(row.line, BAD_QUOTE)
       if (!isBlank(row)) rows.push(row)
       nextLine = lines + firstLine
       blankLinesBefore = empty_lines
@@ -56,7 +56,7 @@ export function sampleRows(text: string, delimiter: string, limit: number): Row[
   try {
     parseAll(text, {...options, to: limit})
   } catch {
-    // A wrong delimiter or the sample's cut may break a quoted cell. Reading in earnest reports a real fault.
+    // A wrong delimiter or the end of the sample may break a quoted cell. `readRows` reports real errors.
   }
   return rows.filter((row) => !isBlank(row))
 }
@@ -65,7 +65,7 @@ function parserOptions(delimiter: string, take: (cells: string[], info: InfoReco
   return {
     ...dialect(delimiter),
     relax_column_count: true,
-    // Lets an inch mark, or JSON in a TSV cell, stand without quotes around it.
+    // Allows a quote inside an unquoted cell, such as an inch mark or JSON in TSV.
     relax_quotes: true,
     raw: true,
     on_record(parsed, info) {
@@ -88,8 +88,8 @@ function isBlank({cells}: Row): boolean {
   return cells.every((cell) => cell === '')
 }
 
-/** A quote left open runs on to the next one, rows later. Only the strict rules tell that from a cell of many lines. */
-function hidesRows({cells}: Row, raw: string, delimiter: string): boolean {
+/** True if an unclosed quote has swallowed later rows. Only strict parsing tells this from a multi-line cell. */
+function swallowsRows({cells}: Row, raw: string, delimiter: string): boolean {
   if (!cells.some((cell) => cell.startsWith('"') && cell.includes('\n'))) return false
   try {
     parseAll(raw, dialect(delimiter))

@@ -13,7 +13,7 @@ const REPLACEMENT = '\ufffd'
 // What the accented letters and curly quotes of UTF-8 turn into when they are read as a Western code page.
 const MISREAD_UTF8 = /Ã[\u00a1-\u00ba\u00bc]|â€/
 
-/** Takes the next bytes, or nothing at the end. What could not be decoded stands in `text` as U+FFFD. */
+/** Decodes the next bytes; call it without bytes at the end. Invalid bytes become U+FFFD in `text`. */
 type Decode = (bytes?: Buffer) => {text: string; isValid: boolean}
 
 export interface TextStream {
@@ -22,7 +22,7 @@ export interface TextStream {
   chunks: AsyncGenerator<string>
 }
 
-/** A byte-order mark outranks `declared`. A legacy code page is never guessed: it has to be declared. */
+/** A byte-order mark overrides `declared`. A legacy code page is never guessed: it has to be declared. */
 export async function decodeStream(bytes: AsyncIterable<Buffer>, declared?: string): Promise<TextStream> {
   const named = declared === undefined ? undefined : checkEncoding(declared)
   const {head, all} = await peek(bytes, 1024)
@@ -33,7 +33,7 @@ export async function decodeStream(bytes: AsyncIterable<Buffer>, declared?: stri
   return {encoding, chunks: decodeChunks(all, encoding)}
 }
 
-/** Gives nothing for a name that leaves the byte order open, which is then detected. */
+/** Returns the encoding, or undefined if the name has no byte order (`utf-16`), which is then detected. */
 function checkEncoding(name: string): string | undefined {
   const [, bits, order] = /^utf[-_]?(8|16|32)[-_]?(le|be)?(?:-sig|-?bom)?$/.exec(name.toLowerCase()) ?? []
   if (bits) return bits === '8' ? 'utf-8' : order && `utf-${bits}${order}`
@@ -50,11 +50,12 @@ async function* decodeChunks(bytes: AsyncIterable<Buffer>, encoding: string): As
     const decoded = decode(chunk)
     const raw = heldBack + (isStart ? decoded.text.replace(/^\ufeff+/, '') : decoded.text)
     isStart &&= raw === ''
-    // The line feed that belongs to a last carriage return may be in the next chunk.
+    // A chunk may end in the middle of CRLF, so a final CR waits for the next chunk.
     heldBack = chunk && raw.endsWith('\r') ? '\r' : ''
     const text = (heldBack ? raw.slice(0, -1) : raw).replace(/\r\n?/g, '\n')
     const fault = decoded.isValid ? text.indexOf('\0') : text.indexOf(REPLACEMENT)
-    if (fault !== -1) throw new LineError(line + countLineBreaks(text, fault), describeFault(text, fault, encoding))
+    if (fault !== -1)
+      throw new LineError(line + countLineBreaks(text, fault), describeInvalidText(text, fault, encoding))
     const misread = encoding.startsWith('utf-') ? -1 : text.search(MISREAD_UTF8)
     if (misread !== -1) {
       const advice = 'Leave out --encoding. If the file mixes encodings, retype the letters that are then refused.'
@@ -75,7 +76,7 @@ function decoderFor(encoding: string): Decode {
       return {text, isValid: !text.includes(REPLACEMENT)}
     }
   }
-  // The lenient one shows where a fault is; the strict one tells a fault from a U+FFFD that the file really holds.
+  // The lenient decoder shows where invalid bytes are. The strict one tells them from a real U+FFFD in the file.
   const [lenient, strict] = [new TextDecoder(encoding), new TextDecoder(encoding, {fatal: true})]
   return (bytes) => {
     const options = {stream: bytes !== undefined}
@@ -89,7 +90,7 @@ function decoderFor(encoding: string): Decode {
   }
 }
 
-function describeFault(text: string, at: number, encoding: string): string {
+function describeInvalidText(text: string, at: number, encoding: string): string {
   if (text[at] === '\0') return 'There is a NUL character. The file is not text, or parts of it are in UTF-16.'
   const lineStart = text.lastIndexOf('\n', at) + 1
   const [near] = text.slice(Math.max(lineStart, at - 20), at + 20).split('\n')

@@ -56,7 +56,7 @@ function fromParts(parts: RegExpExecArray, refuse: Refuse): Date {
   return new Date(clock - Number(`${sign}1`) * (Number(offsetHours) * 60 + Number(offsetMinutes)) * MINUTE)
 }
 
-/** Where the clocks change, a local time may be skipped or come twice; `Date` would pick a moment in silence. */
+/** Refuses a local time that a daylight saving change skips or repeats. `Date` would silently pick one. */
 function fromLocalClock(clock: number, refuse: Refuse): Date {
   const offsetAt = (time: number): number => new Date(time).getTimezoneOffset() * MINUTE
   const offsets = new Set([offsetAt(clock - DAY), offsetAt(clock + DAY)])

@@ -2,7 +2,7 @@ import {hang} from './fit.js'
 import {style} from './style.js'
 import {safeLines} from './text.js'
 
-/** Labels and their raw text, side by side and wrapped to the terminal. One without text is left out. */
+/** Renders labels beside their values, wrapped to the terminal. Escapes the values and skips empty ones. */
 export async function renderFields(fields: Record<string, string | null | undefined>, indent = 0): Promise<string[]> {
   const width = indent + Math.max(...Object.keys(fields).map((label) => label.length)) + 2
   const lines: string[] = []

@@ -1,12 +1,12 @@
-// Every character of ours is one column wide, and so is most of users' text.
+// Characters that are one column wide. They cover all of our own text and most of users' text.
 const NARROW = /^[ -~\u00ae-\u02ff·…─▁-█]*$/
 
 type Measure = (text: string) => number
 let measureWide: Measure | undefined
 
 /**
- * Measures and cuts text in terminal columns. The Unicode tables are slow to load, so `sample`, which is all the text
- * that will be fitted, decides whether they are.
+ * Returns a Fitter, which measures and cuts text in terminal columns. `sample` must hold all the text to be fitted: the
+ * Unicode width tables are slow to load, so they are loaded only if the sample needs them.
  */
 export async function fitterFor(sample: readonly string[]): Promise<Fitter> {
   if (!sample.every((text) => NARROW.test(text))) measureWide ??= (await import('string-width')).default
@@ -18,12 +18,12 @@ export class Fitter {
     return !measureWide || NARROW.test(text) ? text.length : measureWide(text)
   }
 
-  /** Ends with … where it was cut. */
+  /** Shortens the text to `width`, ending it with … if anything was removed. */
   cut(text: string, width: number): string {
     return this.width(text) <= width ? text : `${this.#head(text, width - 1)}…`
   }
 
-  /** Breaks at spaces where it can. */
+  /** Splits the text into lines of `width`, at spaces if possible. */
   wrap(text: string, width: number): string[] {
     const lines: string[] = []
     let rest = text
@@ -47,7 +47,7 @@ export class Fitter {
   }
 }
 
-/** The columns that stdout has; without end where it is not a terminal. */
+/** Returns the terminal's width in columns, or Infinity if stdout is not a terminal. */
 export function outputWidth(): number {
   return process.stdout.isTTY ? Math.max(process.stdout.columns || 80, 30) : Number.POSITIVE_INFINITY
 }
@@ -60,7 +60,7 @@ export async function hang(text: string, indent: number): Promise<string> {
   const fitter = await fitterFor(lines)
   const room = Math.max(outputWidth() - indent, 20)
   const wrap = (line: string): string[] => {
-    // The rest of an indented line, as in a stack, stays under it.
+    // Keep the indentation when a line wraps, as in a stack trace.
     const lead = /^ {0,8}/.exec(line)?.[0] ?? ''
     return fitter.wrap(line.slice(lead.length), room - lead.length).map((part) => lead + part)
   }

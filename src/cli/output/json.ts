@@ -7,14 +7,14 @@ const STORED_TEXT_FIELDS = new Map([
 ])
 const LEFT_OUT = new Set(STORED_TEXT_FIELDS.values())
 
-/** Indented on a terminal, one line elsewhere. */
+/** Prints JSON, indented on a terminal and on one line otherwise. */
 export function printJson(value: unknown): void {
   print(toJson(value, process.stdout.isTTY ? '\n' : ''))
 }
 
 /**
- * Like `JSON.stringify`, except that `argument` and `result` are written from their stored text, so that every digit
- * is kept, and that nothing in it can steer a terminal. `margin` is what starts a line; empty for no line breaks.
+ * Like `JSON.stringify`, but escapes all control characters, and writes `argument` and `result` from their stored text
+ * so that every digit is kept. `margin` starts each line; if it is empty, the output is one line.
  */
 export function toJson(value: unknown, margin = ''): string {
   if (typeof value === 'bigint') return String(value)
@@ -38,7 +38,7 @@ function members(object: Record<string, unknown>, margin: string): string[] {
   return parts
 }
 
-/** Stored text as one line of JSON. Text that is not JSON, as another writer may leave, becomes a string. */
+/** Returns stored JSON on one line. Invalid JSON, which another program may have stored, becomes a string. */
 export function storedJson(text: string): string {
   try {
     JSON.parse(text)

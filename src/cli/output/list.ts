@@ -22,7 +22,7 @@ export interface ListOptions {
 const TABLE_ROWS = 200
 const CHUNK_LENGTH = 64 * 1024
 
-/** Writes items no faster than the reader takes them, and stops when it has gone. Gives how many it took. */
+/** Writes items with backpressure, and stops if the pipe is closed. Returns the number of items written. */
 export async function writeList<Item>(
   items: Iterable<Item> | AsyncIterable<Item>,
   format: ListFormat,
@@ -35,7 +35,7 @@ export async function writeList<Item>(
   let text = format === 'csv' ? `${csvLine(Object.keys(shape.csv))}\n` : ''
   const flush = async (): Promise<boolean> => {
     if (rows.length > 0) {
-      // Columns may shift from one part to the next, so a person gets the heading again; a script does not.
+      // Column widths may change between batches, so a terminal gets the heading again. A pipe gets it once.
       const hasHeading = count === rows.length || process.stdout.isTTY
       text = `${(await shape.table(rows)).slice(hasHeading ? 0 : 1).join('\n')}\n`
     }
@@ -53,7 +53,7 @@ export async function writeList<Item>(
     if (rows.length < TABLE_ROWS && text.length < CHUNK_LENGTH) continue
     if (!(await flush())) return count
     onProgress?.(count)
-    // From SQLite to a file nothing ever waits, and Ctrl-C would go unheard.
+    // Reading SQLite and writing a file are both synchronous. Yield to the event loop, so that Ctrl-C is handled.
     await setImmediate()
     if (signal?.aborted) break
   }

@@ -3,7 +3,7 @@ import {formatCount} from './text.js'
 const TERMINAL_INTERVAL = 200
 const LOG_INTERVAL = 5000
 
-/** Shows how far long work has come on stderr: in place on a terminal, and elsewhere as a line now and then. */
+/** Shows progress on stderr: updated in place on a terminal, and as a line every few seconds otherwise. */
 export class Progress {
   readonly #inPlace = process.stderr.isTTY && process.env.TERM !== 'dumb'
   #shownAt = performance.now()

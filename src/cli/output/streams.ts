@@ -1,4 +1,4 @@
-// For its effect: it must have added its listener before that is replaced below.
+// Imported first so that oclif has added its stdout listener before the code below removes it.
 import '@oclif/core'
 import {hasCode} from '../../task/errors.js'
 import {errorStyle} from './style.js'
@@ -6,7 +6,7 @@ import {safeLines} from './text.js'
 
 let stdoutIsOpen = true
 
-// Replaces oclif's listener, which throws. A reader that has gone is no fault, but a full disk is.
+// Replaces oclif's listener, which throws. A closed pipe is not an error, but a full disk is.
 process.stdout.removeAllListeners('error').on('error', (error) => {
   if (stdoutIsOpen && !hasCode(error, 'EPIPE')) {
     note(`${errorStyle.red('Error:')} Cannot write the output: ${error.message}`)
@@ -16,19 +16,19 @@ process.stdout.removeAllListeners('error').on('error', (error) => {
 })
 process.stderr.on('error', () => {})
 
-/** Data, as one line on stdout. */
+/** Prints one line of data on stdout. */
 export function print(line = ''): void {
   if (stdoutIsOpen) process.stdout.write(`${line}\n`)
 }
 
-/** Data in bulk: resolves once the reader has taken it, with false where the reader has gone. */
+/** Writes to stdout and waits until the text is flushed. Returns false if the pipe is closed. */
 export function write(text: string): Promise<boolean> {
   return new Promise((resolve) =>
     stdoutIsOpen ? process.stdout.write(text, (error) => resolve(!error)) : resolve(false),
   )
 }
 
-/** A message, as one line on stderr. Pass users' text through `safeText` first. */
+/** Prints a message on stderr. Pass users' text through `safeText` first. */
 export function note(line = ''): void {
   process.stderr.write(`${line}\n`)
 }

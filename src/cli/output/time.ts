@@ -7,8 +7,8 @@ const UNITS = [
 
 /** A length of time at a glance: `350ms`, `45s`, `3h12m`, `12d`. */
 export function formatSpan(milliseconds: number): string {
-  const place = UNITS.findIndex(([, size]) => milliseconds >= size)
-  const [large, small] = [UNITS[place], UNITS[place + 1]]
+  const index = UNITS.findIndex(([, size]) => milliseconds >= size)
+  const [large, small] = [UNITS[index], UNITS[index + 1]]
   if (!large) return `${Math.max(0, Math.round(milliseconds))}ms`
   const whole = Math.floor(milliseconds / large[1])
   const rest = small && whole < 10 ? Math.floor((milliseconds % large[1]) / small[1]) : 0
@@ -30,7 +30,7 @@ export function formatTime(moment: Date): string {
   return `${clock}${offset < 0 ? '-' : '+'}${new Date(Math.abs(offset)).toISOString().slice(11, 16)}`
 }
 
-/** For a table: an age on a terminal, and elsewhere, where it may be read much later, the time itself. */
+/** Returns a relative time on a terminal. Piped output may be read much later, so it gets the absolute time. */
 export function formatWhen(moment: Date | null): string {
   if (moment === null) return ''
   return process.stdout.isTTY ? formatRelative(moment) : moment.toISOString()

@@ -16,7 +16,7 @@ export interface Watched {
   inPlace: boolean
 }
 
-/** Shows a state again and again until Ctrl-C: in place, where q ends it too, or one after another. */
+/** Redraws until Ctrl-C. With `inPlace` it uses the whole screen and q also quits; otherwise it appends. */
 export async function watch({refresh, draw, wait, inPlace}: Watched): Promise<void> {
   const quit = new AbortController()
   const redraw = async (): Promise<boolean> => {
@@ -37,10 +37,10 @@ export async function watch({refresh, draw, wait, inPlace}: Watched): Promise<vo
         await refresh()
       }
     }
-    // A read that hangs must not keep the operator here.
+    // Ctrl-C must end the command even if a query hangs.
     await Promise.race([ended, loop()]).finally(restore)
   })
-  // An interruption is how a watch is meant to end.
+  // Ctrl-C is the normal way to end a watch, so it is not a failure.
   process.exitCode = 0
   if (inPlace) print((await draw(Number.POSITIVE_INFINITY)).join('\n').trimEnd())
 }

@@ -4,7 +4,7 @@ import {UsageError} from '../errors.js'
 
 export const pauseArgs = {key: Args.string({description: 'The task key.', ignoreStdin: true})}
 
-/** The key, or undefined for everything. That takes `--all`, so that a script's empty variable cannot mean it. */
+/** Returns the key, or undefined for all keys. "All" needs `--all`, so an empty variable cannot pause everything. */
 export function readPauseTarget(key: string | undefined, all: boolean | undefined): string | undefined {
   if (Boolean(all) === (key !== undefined)) throw new UsageError('Give either a task key, or --all for everything.')
   return all ? undefined : checkKey(key)

@@ -14,7 +14,7 @@ const WIDE_ENOUGH_FOR_ONE_TABLE = 150
 const sum = (numbers: number[]): number => numbers.reduce((total, number) => total + number, 0)
 const finished = ({recent}: KeyStatus): number[] =>
   recent.succeeded.map((count, minute) => count + (recent.failed[minute] ?? 0))
-const isUnserved = ({workerCount, paused, counts}: KeyStatus): boolean =>
+const hasNoWorker = ({workerCount, paused, counts}: KeyStatus): boolean =>
   workerCount === 0 && !paused && UNFINISHED_STATUSES.some((status) => counts[status] > 0)
 
 const keyColumn: Column<KeyStatus> = {title: 'KEY', text: ({key}) => key, minWidth: 8}
@@ -28,12 +28,12 @@ const countColumns = TASK_STATUSES.map(
   }),
 )
 
-const flowColumns: Column<KeyStatus>[] = [
+const throughputColumns: Column<KeyStatus>[] = [
   {
     title: 'WORKERS',
     text: ({workerCount}) => String(workerCount),
     alignRight: true,
-    colour: (key) => (isUnserved(key) ? style.red : undefined),
+    colour: (key) => (hasNoWorker(key) ? style.red : undefined),
   },
   {
     title: 'OLDEST WAIT',
@@ -50,7 +50,7 @@ const flowColumns: Column<KeyStatus>[] = [
   },
 ]
 
-/** A minute in which nothing finished is a dot, so that it differs from one in which little did. */
+/** Draws one bar per minute. A minute with no finished task is a dot, to tell it from a minute with few. */
 export function sparkline(counts: number[]): string {
   const peak = Math.max(...counts)
   return counts.map((count) => (count === 0 ? '·' : BARS[Math.ceil((count / peak) * BARS.length) - 1])).join('')
@@ -68,13 +68,13 @@ function failureRate(key: KeyStatus): string {
   return percent > 99 && percent < 100 ? '>99%' : `${Math.round(percent)}%`
 }
 
-/** `place` names the database. Where `height` is too little for every key, those that need attention stay. */
+/** If `height` is too small for all keys, only those that most need attention are shown. */
 export async function renderStatus(
   status: QueueStatus,
-  place: string,
+  databaseName: string,
   height = Number.POSITIVE_INFINITY,
 ): Promise<string[]> {
-  const head = await heading(status, place)
+  const head = await heading(status, databaseName)
   let keys = status.keys
   for (;;) {
     const hidden = status.keys.length - keys.length
@@ -91,17 +91,17 @@ function urgency(key: KeyStatus): number {
   return key.counts.initialized + key.counts.running + key.counts.failed + sum(finished(key))
 }
 
-async function heading({now, paused, workers}: QueueStatus, place: string): Promise<string[]> {
+async function heading({now, paused, workers}: QueueStatus, databaseName: string): Promise<string[]> {
   const busy = formatCount(sum(workers.map(({running}) => running.length)))
   const slots = formatCount(sum(workers.map(({poolSize}) => poolSize)))
-  const crew =
+  const workerSummary =
     workers.length > 0
       ? `${plural(workers.length, 'live worker')}, ${busy} of ${slots} slots in use`
       : style.red('No live worker')
-  const name = safeText(place)
+  const name = safeText(databaseName)
   return [
     style.bold((await fitterFor([name])).cut(name, outputWidth())),
-    `${formatTime(now)}  ${crew}`,
+    `${formatTime(now)}  ${workerSummary}`,
     ...(paused ? [style.yellow('Everything is paused.')] : []),
   ]
 }
@@ -110,7 +110,7 @@ async function body(keys: KeyStatus[], {paused: allPaused, workers}: QueueStatus
   if (keys.length === 0) return ['', 'No tasks.']
   const isWide = process.stdout.isTTY && outputWidth() >= WIDE_ENOUGH_FOR_ONE_TABLE
   const lines: string[] = []
-  for (const columns of isWide ? [[...countColumns, ...flowColumns]] : [countColumns, flowColumns]) {
+  for (const columns of isWide ? [[...countColumns, ...throughputColumns]] : [countColumns, throughputColumns]) {
     lines.push('', ...(await renderTable([keyColumn, ...columns], keys)))
   }
   const remarks = keys.flatMap((key) => {
@@ -118,8 +118,8 @@ async function body(keys: KeyStatus[], {paused: allPaused, workers}: QueueStatus
     const facts = [
       key.paused && !allPaused && 'is paused',
       limits && `is limited to ${limits}`,
-      // With no worker at all, the heading has said so.
-      workers.length > 0 && isUnserved(key) && 'has no live worker',
+      // If there is no worker at all, the heading already says so.
+      workers.length > 0 && hasNoWorker(key) && 'has no live worker',
     ]
     return facts.some(Boolean) ? `${safeText(key.key)} ${facts.filter(Boolean).join(', and ')}.` : []
   })

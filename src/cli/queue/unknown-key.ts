@@ -7,7 +7,7 @@ import {note, warn} from '../output/streams.js'
 
 const SAMPLE = 100
 
-/** Any key can be steered, even before its first task, so a mistyped one would otherwise seem to have worked. */
+/** Warns of a key that is not in use. Any key can be paused or limited, so a typo would otherwise seem to work. */
 export async function warnOfUnknownKey(manager: TaskManager, key: string): Promise<void> {
   const known = await keysInUse(manager)
   if (known.includes(key)) return
@@ -15,13 +15,13 @@ export async function warnOfUnknownKey(manager: TaskManager, key: string): Promi
   warn(`No worker and no unfinished task has the key ${quote(key)}. ${advise(key, known) ?? ''}`.trim())
 }
 
-/** `pause all` would say "Paused all", and pause nothing that exists. */
-export async function refuseWordForAll(manager: TaskManager, key: string): Promise<void> {
+/** Refuses a key such as `all`: `pause all` would print "Paused all" but pause no real key. */
+export async function refuseKeyThatMeansAll(manager: TaskManager, key: string): Promise<void> {
   if (!/^(all|everything|\*)$/i.test(key) || (await keysInUse(manager)).includes(key)) return
   throw new UsageError(`No task has the key ${quote(key)}. For every key, pass --all.`)
 }
 
-/** For a filter that found nothing: a mistyped key would otherwise pass for good news. */
+/** Suggests keys after a filter matched nothing. Otherwise a mistyped key would look like "no failures". */
 export async function suggestKeys(manager: TaskManager, {key = []}: Pick<TaskFilter, 'key'>): Promise<void> {
   const given = [key].flat()
   const known = given.length > 0 ? await keysInUse(manager) : []
@@ -36,7 +36,7 @@ function advise(key: string, known: string[]): string | undefined {
   return didYouMean(key, known)
 }
 
-/** Those that are quick to find; listing them all would read the whole table. */
+/** Returns the keys that are cheap to find. Listing all keys would scan the whole table. */
 async function keysInUse(manager: TaskManager): Promise<string[]> {
   const keys = (await manager.listWorkers()).flatMap((worker) => worker.keys)
   for (const filter of [{}, {status: 'failed'}] as const) {

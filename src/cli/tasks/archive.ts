@@ -10,13 +10,13 @@ const LINE_START = '{"id":"1","key":'
 const LONGEST_ID = 20
 const CHUNK_LENGTH = 1024 * 1024
 
-/** A JSON Lines file that tasks are added to. It is created with the first of them. */
+/** A JSON Lines file to which purged tasks are appended. The file is created on the first write. */
 export class Archive {
   #file: FileHandle | undefined
 
   private constructor(private readonly path: string) {}
 
-  /** Refuses a path that cannot take an archive, before anything is asked or deleted. */
+  /** Checks that the path can hold an archive. Call it before asking for confirmation or deleting anything. */
   static async at(path: string): Promise<Archive> {
     const refusal = (cause: string): UsageError => new UsageError(`--archive: ${quote(path)} ${cause}.`)
     const found = await stat(path).catch(() => undefined)
@@ -40,11 +40,11 @@ export class Archive {
     try {
       this.#file ??= await this.#open()
       size = (await this.#file.stat()).size
-      // A run that was killed may have left half a line, which must not swallow the next.
+      // A killed run may have left half a line. Start a new line, so that the next task stays readable.
       let text = size > 0 && (await readAt(this.#file, size - 1, 1)) !== '\n' ? '\n' : ''
-      for (const [place, {id, ...rest}] of tasks.entries()) {
+      for (const [index, {id, ...rest}] of tasks.entries()) {
         text += `${toJson({id, ...rest})}\n`
-        if (text.length < CHUNK_LENGTH && place < tasks.length - 1) continue
+        if (text.length < CHUNK_LENGTH && index < tasks.length - 1) continue
         await this.#file.appendFile(text)
         text = ''
       }
@@ -61,10 +61,10 @@ export class Archive {
   }
 
   async #open(): Promise<FileHandle> {
-    // Arguments may be personal data.
+    // Only the owner may read the file, because arguments may hold personal data.
     const file = await open(this.path, 'a+', 0o600)
     try {
-      // A new file's name is safe only once its folder is synced.
+      // A new file survives a crash only after its folder is synced.
       const folder = await open(dirname(this.path))
       await folder.sync().finally(() => folder.close())
     } catch (error) {

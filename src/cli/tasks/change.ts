@@ -32,15 +32,15 @@ export interface Change {
   words: {verb: string; doing: string; did: string; done: string}
   filter: TaskFilter
   apply(options: CancelOptions): Promise<ChangeReport>
-  /** Ends the sentence that says what is done, as in ` over 10m`. */
-  manner?: string
-  /** Said before the question. */
+  /** Appended to the summary sentence, as in ` over 10m`. */
+  summarySuffix?: string
+  /** Returns a warning to print before asking for confirmation. */
   caution?(count: number): string | undefined
-  /** Which tasks it takes; said where none matches. */
+  /** Describes which tasks the command applies to. Printed if no task matches. */
   scope: string
 }
 
-export interface ChangeOutcome extends ChangeReport {
+export interface ChangeSummary extends ChangeReport {
   /** How many of the changed tasks were found in each status. */
   found: Map<string, number>
 }
@@ -48,41 +48,41 @@ export interface ChangeOutcome extends ChangeReport {
 // More ids than this would push the refusals off the screen.
 const MAX_LISTED = 20
 
-/** Asks where the tasks were chosen by a filter, makes the change, reports it and sets the exit code. */
-export async function runChange(change: Change, flags: ChangeFlags): Promise<ChangeOutcome> {
-  const {words, filter, manner = ''} = change
+/** Asks for confirmation unless ids were given, then makes the change, reports it and sets the exit code. */
+export async function runChange(change: Change, flags: ChangeFlags): Promise<ChangeSummary> {
+  const {words, filter, summarySuffix = ''} = change
   const dryRun = flags['dry-run']
   let total = filter.ids?.length
   if (!filter.ids && !dryRun && !flags.yes) {
-    const preview = await carryOut(change, {dryRun: true})
+    const preview = await applyWithProgress(change, {dryRun: true})
     if (preview.changed === 0 || preview.interrupted) return report(change, {...preview, changed: 0}, flags)
     const caution = change.caution?.(preview.changed)
     if (caution) note(caution)
-    await confirm(`${words.verb} ${describeTasks(preview)}${manner}`)
+    await confirm(`${words.verb} ${describeTasks(preview)}${summarySuffix}`)
     total = preview.changed
   }
   const listed: TaskChange[] = []
   const listsEach = filter.ids && !(process.stdout.isTTY && filter.ids.length > MAX_LISTED)
-  const outcome = await carryOut(change, {dryRun, actor: flags.actor}, total, (one, progress) => {
+  const summary = await applyWithProgress(change, {dryRun, actor: flags.actor}, total, (one, progress) => {
     if (flags.json) return filter.ids && listed.push(one)
     if (one.changed && !listsEach) return
     progress.clear()
     const [done, undone] = dryRun ? ['would be ', 'would not be '] : ['', 'not ']
-    const verdict = one.changed ? style.green(done + words.done) : style.red(undone + words.done)
+    const label = one.changed ? style.green(done + words.done) : style.red(undone + words.done)
     const detail = one.changed
       ? ` (was ${one.status})`
       : `: ${safeText(one.reason ?? '').replace(' force ', ' --force ')}`
-    return print(`${one.id}  ${verdict}${detail}`)
+    return print(`${one.id}  ${label}${detail}`)
   })
-  return report(change, outcome, flags, filter.ids && listed)
+  return report(change, summary, flags, filter.ids && listed)
 }
 
-function carryOut(
+function applyWithProgress(
   {apply, words}: Change,
   options: CancelOptions,
   total?: number,
   onChange?: (change: TaskChange, progress: Progress) => unknown,
-): Promise<ChangeOutcome> {
+): Promise<ChangeSummary> {
   const progress = new Progress(options.dryRun ? 'Counting' : words.doing, total)
   const found = new Map<string, number>()
   let seen = 0
@@ -106,24 +106,24 @@ function carryOut(
   })
 }
 
-function report(change: Change, outcome: ChangeOutcome, flags: ChangeFlags, tasks?: TaskChange[]): ChangeOutcome {
-  const {words, filter, manner = '', scope} = change
-  const {changed, refused, interrupted} = outcome
+function report(change: Change, summary: ChangeSummary, flags: ChangeFlags, tasks?: TaskChange[]): ChangeSummary {
+  const {words, filter, summarySuffix = '', scope} = change
+  const {changed, refused, interrupted} = summary
   const dryRun = flags['dry-run']
   if (flags.json) printJson({changed, refused, interrupted, dryRun, tasks})
   else {
     const lead = dryRun ? `Would ${words.verb}` : words.did
     const left = refused.length > 0 ? `; ${formatCount(refused.length)} refused` : ''
-    print(`${lead} ${changed > 0 ? describeTasks(outcome) + manner : 'no tasks'}${left}.`)
+    print(`${lead} ${changed > 0 ? describeTasks(summary) + summarySuffix : 'no tasks'}${left}.`)
   }
   if (interrupted) note(`Interrupted.${dryRun ? '' : ' The others are as they were.'}`)
   else if (changed + refused.length === 0 && !filter.ids) note(`None matches. ${scope}`)
   if (refused.length > 0) process.exitCode ??= 1
-  return outcome
+  return summary
 }
 
 /** `12 failed tasks`, or `15 tasks (12 failed, 3 running)`. */
-function describeTasks({changed, found}: ChangeOutcome): string {
+function describeTasks({changed, found}: ChangeSummary): string {
   const statuses = [...found].sort(([, a], [, b]) => b - a)
   if (statuses.length < 2) return plural(changed, `${statuses[0]?.[0] ?? ''} task`.trim())
   return `${plural(changed, 'task')} (${statuses.map(([status, count]) => `${formatCount(count)} ${status}`).join(', ')})`

@@ -4,8 +4,8 @@ import type {Project} from '../config.js'
 import {warn} from '../output/streams.js'
 
 /**
- * Refuses an argument that the task's schema would refuse when it runs. The person on call may lack what the handler
- * imports, so a definition that does not load is only a warning.
+ * Refuses an argument that does not pass the task's schema. If the definition fails to load, this only warns: the
+ * operator's machine may lack the packages that the handler imports.
  */
 export async function checkArgument(project: Project, key: string, argument: JsonText | undefined): Promise<void> {
   const {TaskCatalog} = await import('../handlers/catalog.js')

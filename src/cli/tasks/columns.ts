@@ -44,7 +44,7 @@ const status: TaskColumn = {
   colour: (task) => STATUS_COLOURS[task.status],
 }
 
-/** What most needs saying about a task in its state. */
+/** Returns the DETAIL cell: why the task is abnormal, when it is due, and its error or else its argument. */
 function detailOf(task: TaskRecord): string {
   const error = task.status === 'succeeded' ? '' : oneLine(task.lastError)
   const due = task.status === 'scheduled' && task.runAt ? `due ${formatWhen(task.runAt)}` : ''

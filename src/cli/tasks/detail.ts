@@ -15,7 +15,7 @@ const ABNORMAL = {
   orphaned: 'orphaned: its worker is dead, and no other has rescued it yet',
 }
 
-interface Moment {
+interface TimelineEntry {
   at: Date
   title: string
   colour?: (text: string) => string
@@ -58,10 +58,10 @@ export async function renderTask(task: TaskDetail, full: boolean): Promise<strin
   return lines
 }
 
-function timeline(task: TaskDetail, full: boolean): Moment[] {
+function timeline(task: TaskDetail, full: boolean): TimelineEntry[] {
   const {history, status, attempts, startedAt, updatedAt, runAt} = task
   const lastStack = history.findLast((entry) => entry.stack)
-  const moments: Moment[] = [
+  const entries: TimelineEntry[] = [
     {at: task.createdAt, title: 'enqueued'},
     ...history.map((entry) => ({
       at: entry.at,
@@ -71,18 +71,18 @@ function timeline(task: TaskDetail, full: boolean): Moment[] {
     })),
   ]
   if (status === 'running')
-    moments.push({at: startedAt ?? updatedAt, title: `attempt ${attempts} started`, colour: style.cyan})
+    entries.push({at: startedAt ?? updatedAt, title: `attempt ${attempts} started`, colour: style.cyan})
   if (status === 'succeeded') {
     const took = startedAt ? ` after ${formatSpan(updatedAt.getTime() - startedAt.getTime())}` : ''
-    moments.push({
+    entries.push({
       at: updatedAt,
       title: `${attempts > 0 ? `attempt ${attempts} ` : ''}succeeded${took}`,
       colour: style.green,
     })
   }
   if (status === 'scheduled' && runAt)
-    moments.push({at: runAt, title: `due (${formatRelative(runAt)})`, colour: style.blue})
-  return moments
+    entries.push({at: runAt, title: `due (${formatRelative(runAt)})`, colour: style.blue})
+  return entries
 }
 
 function titleOf({event, attempt, duration, workerId, actor}: HistoryEntry): string {
@@ -92,7 +92,7 @@ function titleOf({event, attempt, duration, workerId, actor}: HistoryEntry): str
   return `attempt ${attempt ?? '?'} ${outcome}${took}${workerId ? ` on ${workerId}` : ''}`
 }
 
-/** What an operator is most likely to do about the task, as a label and a command's words. */
+/** Returns the operator's most likely next command for the task, as a label and the command's arguments. */
 export function nextStep({id, key, status, abnormal, waiting}: TaskDetail): [string, string[]] | undefined {
   if (status === 'failed' || status === 'cancelled') return ['Run it again', ['rerun', '--ids', id]]
   if (waiting?.behind) return ['See what holds it up', ['inspect', 'task', waiting.behind.id]]

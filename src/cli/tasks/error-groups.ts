@@ -7,7 +7,7 @@ import {plural, safeText} from '../output/text.js'
 import {formatRelative, formatTime} from '../output/time.js'
 
 export interface ShownGroup extends ErrorGroup {
-  /** Reruns the group, or where its tasks are not ones to rerun, lists it. */
+  /** The command that reruns the group's tasks, or lists them if they cannot be rerun. */
   command: string
 }
 

@@ -15,9 +15,9 @@ const filterFlag = (helpValue: string, summary: string) => Flags.string({summary
 export const repeatableFilterFlag = (helpValue: string, summary: string) =>
   Flags.string({summary, helpValue, helpGroup, multiple: true, multipleNonGreedy: true})
 
-/** The same on every command that lists or changes tasks. A task must match all that are given. */
+/** The filter flags of every command that lists or changes tasks. A task must match all that are given. */
 export const filterFlags = {
-  // Greedy, for `--ids $(cat ids.txt)`: a stray word is no id, so it is refused all the same.
+  // Takes all following words, for `--ids $(cat ids.txt)`. A word that is not an id is still refused.
   ids: Flags.string({
     summary: 'Ids and ranges, as in 1,2,7-9. A - reads standard input.',
     helpValue: 'IDS',
@@ -37,7 +37,7 @@ export const filterFlags = {
 
 export type FilterFlags = Partial<Interfaces.InferredFlags<typeof filterFlags>>
 
-/** The filter holds only what was given. `allowed` are the statuses that the command can take at all. */
+/** Builds a filter from the flags that were given. `allowed` lists the statuses that the command accepts. */
 export async function readFilter(
   flags: FilterFlags,
   allowed: readonly TaskStatus[] = TASK_STATUSES,
@@ -65,7 +65,7 @@ export async function readFilter(
   return filter
 }
 
-/** The flags that select the same tasks again, with times pinned. */
+/** Returns the flags that select the same tasks again. Relative times become absolute. */
 export function filterWords(filter: TaskFilter): string[] {
   return flagWords({
     ids: filter.ids && toRanges(filter.ids.map(BigInt)),
@@ -81,7 +81,7 @@ export function filterWords(filter: TaskFilter): string[] {
   })
 }
 
-/** Ids that are too many for a command line have to be piped in again. */
+/** Returns the ids as ranges, or `-` (read standard input) if they are too many for a command line. */
 function toRanges(ids: bigint[]): string {
   const ranges: Array<[bigint, bigint]> = []
   for (const id of ids.sort((a, b) => (a < b ? -1 : 1))) {

@@ -21,9 +21,9 @@ import {limitFlag, listFlags, readFormat} from './list-flags.js'
 export interface TaskList {
   /** As in `No failed tasks.` */
   noun: string
-  /** What `--status` may narrow it to; by default, any. */
+  /** The statuses that `--status` accepts. Default: all. */
   statuses?: readonly TaskStatus[]
-  /** What makes it this list. */
+  /** The filter that defines the list. The user's flags narrow it. */
   filter: TaskFilter
   columns: readonly Column<TaskRecord>[]
 }
@@ -50,8 +50,8 @@ export abstract class ListCommand extends BaseCommand {
   async run(): Promise<void> {
     const {flags} = await this.parse({flags: ListCommand.flags, baseFlags: BaseCommand.baseFlags})
     const format = readFormat(flags)
-    const forPerson = format === 'table' && process.stdout.isTTY
-    const limit = flags.limit === undefined ? (forPerson ? TERMINAL_PAGE : PAGE) : readCount(flags.limit, '--limit')
+    const isInteractive = format === 'table' && process.stdout.isTTY
+    const limit = flags.limit === undefined ? (isInteractive ? TERMINAL_PAGE : PAGE) : readCount(flags.limit, '--limit')
     const given = await readFilter(flags, this.list.statuses)
     const filter = {...this.list.filter, ...given}
     const manager = await this.openManager(flags)
@@ -61,7 +61,7 @@ export abstract class ListCommand extends BaseCommand {
     else {
       const {tasks, next} = await manager.listTasks(filter, {limit, before: flags.before})
       count = await writeList(tasks, format, taskListShape(this.list.columns))
-      if (forPerson && tasks[0]) {
+      if (isInteractive && tasks[0]) {
         note()
         hint('One task in full', this.followUp('inspect', 'task', tasks[0].id))
       }

@@ -4,7 +4,7 @@ import type {TaskRecord} from '../../task/record.js'
 import {fitterFor} from '../output/fit.js'
 import {formatCount, safeText} from '../output/text.js'
 import {formatRelative} from '../output/time.js'
-import {ask, giveUp} from '../prompt.js'
+import {ask, exitUnchanged} from '../prompt.js'
 
 const MAX_CAUSES = 50
 const MAX_TASKS = 200
@@ -16,7 +16,7 @@ interface Choice<Value> {
   short?: string
 }
 
-/** Lets an operator choose a cause, or tasks one by one. Undefined where nothing failed and nothing is abnormal. */
+/** Asks the operator for an error group or single tasks. Returns undefined if none is failed or abnormal. */
 export async function pickTasks(manager: TaskManager): Promise<TaskFilter | undefined> {
   const groups = await manager.listErrors({})
   const abnormal = await manager.countTasks({abnormal: true})
@@ -55,7 +55,7 @@ async function pickOneByOne(manager: TaskManager): Promise<TaskFilter> {
     short: task.id,
     value: task.id,
   }))
-  if (choices.length === 0) giveUp(1)
+  if (choices.length === 0) exitUnchanged(1)
   const message = failed.next || abnormal.next ? `Which of the newest ${choices.length}?` : 'Which ones?'
   const ids = await ask<string[]>({
     type: 'checkbox',
@@ -64,14 +64,14 @@ async function pickOneByOne(manager: TaskManager): Promise<TaskFilter> {
     pageSize: PAGE_SIZE,
     loop: false,
   })
-  return ids.length > 0 ? {ids} : giveUp(1)
+  return ids.length > 0 ? {ids} : exitUnchanged(1)
 }
 
 function describe({id, key, updatedAt, abnormal, lastError}: TaskRecord): string {
   return safeText(`${id}  ${key}  ${formatRelative(updatedAt)}  ${abnormal ?? lastError?.slice(0, 300) ?? ''}`)
 }
 
-/** Keeps each choice on one line, beside the cursor and the box, and the answer on the line of its question. */
+/** Cuts each choice to fit one line beside the cursor, and its short form to fit after the question. */
 async function fitChoices<Value>(choices: Choice<Value>[], message: string): Promise<Choice<Value>[]> {
   const fitter = await fitterFor(choices.map(({name}) => name))
   const room = Math.max((process.stderr.columns || 80) - 4, 40)

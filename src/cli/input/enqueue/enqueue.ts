@@ -18,15 +18,15 @@ import {announce, printIds, printPreview} from './report.js'
 import {type EnqueueFlags, type EnqueueRequest, readRequest} from './request.js'
 import {awaitResults} from './wait.js'
 
-export interface Surroundings {
-  /** Undefined where nothing is to be checked against it. */
+export interface EnqueueEnvironment {
+  /** The project's task definitions. Undefined with --no-check. */
   catalog: TaskCatalog | undefined
   contextMarshaler: ContextMarshaler | undefined
   openManager(): Promise<TaskManager>
   followUp(...words: string[]): string
 }
 
-interface Job extends EnqueueRequest {
+interface EnqueuePlan extends EnqueueRequest {
   key: string
   definition: TaskDefinition | undefined
   flags: EnqueueFlags
@@ -34,26 +34,26 @@ interface Job extends EnqueueRequest {
   manager: TaskManager | undefined
 }
 
-export async function enqueue(key: string, flags: EnqueueFlags, surroundings: Surroundings): Promise<void> {
-  const {catalog, followUp} = surroundings
+export async function enqueue(key: string, flags: EnqueueFlags, environment: EnqueueEnvironment): Promise<void> {
+  const {catalog, followUp} = environment
   const definition = await catalog?.load(key).catch((cause: Error) => {
     throw new CommandError(`${cause.message}\nTo enqueue without the definition, pass --no-check.`, {cause})
   })
-  const request = readRequest(flags, Boolean(definition?.contextMarshaler ?? surroundings.contextMarshaler))
+  const request = readRequest(flags, Boolean(definition?.contextMarshaler ?? environment.contextMarshaler))
   if (flags.file === undefined) await checkArgument(request, definition)
-  const manager = flags['dry-run'] ? undefined : await surroundings.openManager()
-  // Also finds a database that is down or not migrated before a long input is read.
+  const manager = flags['dry-run'] ? undefined : await environment.openManager()
+  // This query also fails early, before a long input is read, if the database is down or not migrated.
   const workers = (await manager?.listWorkers()) ?? []
   const servedKeys = workers.flatMap(({alive, keys}) => (alive ? keys : []))
-  if (catalog) warnOfSlip(key, [...catalog.keys, ...servedKeys])
+  if (catalog) warnIfKeyIsUnknown(key, [...catalog.keys, ...servedKeys])
   if (request.run.runAt && request.run.runAt.getTime() < Date.now() - 60_000) {
     warn(`--at ${request.run.runAt.toISOString()} is in the past, so there is no delay.`)
   }
 
-  const job = {...request, key, definition, flags, manager}
+  const plan = {...request, key, definition, flags, manager}
   const ids = new Spool()
   try {
-    const isEnqueued = flags.file === undefined ? await enqueueOne(job, ids) : await enqueueFile(job, flags.file, ids)
+    const isEnqueued = flags.file === undefined ? await enqueueOne(plan, ids) : await enqueueFile(plan, flags.file, ids)
     if (!manager || !isEnqueued) return
     await announce(key, ids, request.run)
     if (!flags.wait) return await printIds(key, ids, flags)
@@ -72,31 +72,31 @@ async function checkArgument({argument, run}: EnqueueRequest, definition: TaskDe
   checkKeyFields(run, decodeJson(text))
 }
 
-/** Only a warning: the handler may be in a worker that is not running yet. */
-function warnOfSlip(key: string, known: string[]): void {
+/** An unknown key is only a warning, because its worker may not have started yet. */
+function warnIfKeyIsUnknown(key: string, known: string[]): void {
   if (known.length === 0 || known.includes(key)) return
   const hint = didYouMean(key, known) ?? 'It will wait until a worker has.'
   warn(`No task definition here and no live worker has the key ${quote(key)}. ${hint}`)
 }
 
-/** The arguments have passed the schema already; the rest of the definition still applies. */
-function target({key, definition}: Job): TaskDefinition | string {
+/** Returns the definition without its schema, because the arguments have already been checked. */
+function target({key, definition}: EnqueuePlan): TaskDefinition | string {
   return definition ? {...definition, argument: undefined} : key
 }
 
-async function enqueueOne(job: Job, ids: Spool): Promise<boolean> {
-  if (job.manager) {
-    await ids.add([await job.manager.run(target(job), job.argument, job.run)])
+async function enqueueOne(plan: EnqueuePlan, ids: Spool): Promise<boolean> {
+  if (plan.manager) {
+    await ids.add([await plan.manager.run(target(plan), plan.argument, plan.run)])
     return true
   }
   const records = new Spool()
-  await records.add([job.argument?.text ?? 'null'])
-  await printPreview(job.key, records, undefined, job.flags).finally(() => records.close())
+  await records.add([plan.argument?.text ?? 'null'])
+  await printPreview(plan.key, records, undefined, plan.flags).finally(() => records.close())
   return false
 }
 
-async function enqueueFile(job: Job, path: string, ids: Spool): Promise<boolean> {
-  const {key, definition, flags, manager, run} = job
+async function enqueueFile(plan: EnqueuePlan, path: string, ids: Spool): Promise<boolean> {
+  const {key, definition, flags, manager, run} = plan
   // Loaded late, so that a single task does not wait for the parsers.
   const {stageFile} = await import('./stage.js')
   const records = new Spool()
@@ -109,9 +109,9 @@ async function enqueueFile(job: Job, path: string, ids: Spool): Promise<boolean>
         const options = {format, encoding, delimiter, headerLine, definition, run, signal, warn, onProgress}
         const readAs = await stageFile(path, records, options).finally(() => progress.clear())
         refuseSharedUniqueKey(run, records.count)
-        if (manager && records.count > 0) await store(manager, job, records, ids, signal)
+        if (manager && records.count > 0) await store(manager, plan, records, ids, signal)
         else signal.throwIfAborted()
-        // A signal that came during the commit stopped nothing, and the exit code must not say that it did.
+        // A signal during the commit did not stop it. The tasks are enqueued, so the exit code must be 0.
         if (signal.aborted) process.exitCode = 0
         return readAs
       } catch (error) {
@@ -137,17 +137,23 @@ function refuseSharedUniqueKey({uniqueKey}: RunOptions, count: number): void {
   )
 }
 
-async function store(manager: TaskManager, job: Job, records: Spool, ids: Spool, signal: AbortSignal): Promise<void> {
-  const task = target(job)
+async function store(
+  manager: TaskManager,
+  plan: EnqueuePlan,
+  records: Spool,
+  ids: Spool,
+  signal: AbortSignal,
+): Promise<void> {
+  const task = target(plan)
   const progress = new Progress('Enqueueing', records.count)
   try {
     await manager.transaction(async () => {
       for await (const texts of records.batches()) {
         signal.throwIfAborted()
         const batch = texts.map((text) => new JsonText(text))
-        await ids.add(await manager.runMany(task, batch, job.run))
+        await ids.add(await manager.runMany(task, batch, plan.run))
         progress.update(ids.count)
-        // SQLite answers without ever yielding, and a signal is heard only between turns.
+        // SQLite calls are synchronous. Yield to the event loop, so that Ctrl-C is handled.
         await nextTurn()
       }
       signal.throwIfAborted()

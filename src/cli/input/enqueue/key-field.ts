@@ -12,7 +12,7 @@ export function keyFromField(field: string, flagName: string): (argument: unknow
       const hint = didYouMean(field, Object.keys(typeof argument === 'object' ? (argument ?? {}) : {}))
       throw new InvalidArgumentError(`${flagName}: the field ${quote(field)} has no value. ${hint ?? ''}`.trimEnd())
     }
-    // Fractions are left out, since two that differ may round to the same number.
+    // Fractions are refused, because two different ones may round to the same number.
     const key = typeof value === 'bigint' || Number.isSafeInteger(value) ? String(value) : value
     return checkText(key, `${flagName}: the field ${quote(field)}`, MAX_GROUP_KEY_LENGTH)
   }

@@ -13,9 +13,9 @@ export async function announce(key: string, ids: Spool, {uniqueKey, runAt}: RunO
   const {value: [first] = []} = await ids.batches().next()
   const what = ids.count === 1 ? `task ${first}` : plural(ids.count, 'task')
   const when = runAt ? `, due at ${runAt.toISOString()}` : ''
-  const proviso =
+  const uniqueKeyNote =
     uniqueKey === undefined ? '' : ' Where a unique key was taken, the id is that of the task that has it.'
-  note(`Enqueued ${what} with the key ${quote(key)}${when}.${proviso}`)
+  note(`Enqueued ${what} with the key ${quote(key)}${when}.${uniqueKeyNote}`)
 }
 
 export async function printIds(key: string, ids: Spool, {json}: EnqueueFlags): Promise<void> {
@@ -24,14 +24,14 @@ export async function printIds(key: string, ids: Spool, {json}: EnqueueFlags): P
   await write('}\n')
 }
 
-/** Everything of the JSON report but its closing brace, so that more can follow. */
+/** Prints the JSON report without its closing brace, so that the caller can add members. */
 export async function openJsonReport(key: string, ids: Spool): Promise<void> {
   await write('{"ids":')
   await printArray(ids, (id) => `"${id}"`)
   await write(`,"key":${toJson(key)},"count":${ids.count}`)
 }
 
-/** What a dry run read: as JSON Lines, which can be enqueued in turn. */
+/** Prints the records of a dry run as JSON Lines, which `enqueue --file` can read again. */
 export async function printPreview(
   key: string,
   records: Spool,

@@ -34,14 +34,14 @@ export interface EnqueueRequest {
   timeout: number | undefined
 }
 
-/** Checks every flag before anything is read or opened, and under the flag's own name. */
+/** Checks every flag before anything is read or opened. Errors name the flag, not the library's option. */
 export function readRequest(flags: EnqueueFlags, hasOwnMarshaler: boolean): EnqueueRequest {
   const context = given(flags.context, (text) => jsonFlag(text, '--context'))
   return {
     argument: given(flags.argument, (text) => jsonFlag(text, '--argument')),
     timeout: given(flags.timeout, (text) => parsePositiveDuration(text, '--timeout')),
     run: {
-      // Only the built-in marshaler knows to store JSON text as it is.
+      // Only the built-in marshaler stores JSON text unchanged. A custom one needs the decoded value.
       context: context && hasOwnMarshaler ? decodeJson(context.text) : context,
       delay: given(flags.delay, (text) => parseDuration(text, '--delay')),
       runAt: given(flags.at, (text) => parseMoment(text, '--at', 'future')),

@@ -4,7 +4,7 @@ import {hasCode, InvalidArgumentError} from '../../../task/errors.js'
 import {decodeJson} from '../../../task/json.js'
 import type {RunOptions} from '../../../task/run-options.js'
 import {toJsonText} from '../json-records.js'
-import {blame, LineError} from '../line-error.js'
+import {errorAtLine, LineError} from '../line-error.js'
 import {isStdin, readBytes} from '../open-input.js'
 import {type ReadOptions, type Records, readRecords} from '../records.js'
 import type {Spool} from '../spool.js'
@@ -31,15 +31,15 @@ export async function stageFile(path: string, spool: Spool, options: StageOption
     signal.throwIfAborted()
     const bytes = readBytes(path, done.signal)
     const records = await readRecords(bytes, {...options, fileName: path, schema: definition?.argument})
-    const judge = records.isValidated || !definition?.argument ? undefined : definition
+    const toValidate = records.isValidated || !definition?.argument ? undefined : definition
     for await (const batch of records.batches) {
       for (const record of batch) {
         const {text} = toJsonText(record)
         try {
-          if (judge) await parseArgument(judge, text)
+          if (toValidate) await parseArgument(toValidate, text)
           if (hasKeyFields) checkKeyFields(run, decodeJson(text))
         } catch (error) {
-          throw blame(record.line, error)
+          throw errorAtLine(record.line, error)
         }
       }
       await spool.add(batch.map(({text}) => text))
@@ -48,12 +48,12 @@ export async function stageFile(path: string, spool: Spool, options: StageOption
     return records.readAs
   } catch (cause) {
     if (!hasCode(cause, 'INVALID_ARGUMENT')) throw cause
-    const place = `${isStdin(path) ? 'Standard input' : path}${cause instanceof LineError ? `, line ${cause.line}` : ''}`
+    const location = `${isStdin(path) ? 'Standard input' : path}${cause instanceof LineError ? `, line ${cause.line}` : ''}`
     const message = (cause as Error).message.replace(/(?<![.?])$/, '.')
-    throw new InvalidArgumentError(`${place}: ${message} Nothing was enqueued.`, {cause})
+    throw new InvalidArgumentError(`${location}: ${message} Nothing was enqueued.`, {cause})
   } finally {
     signal.removeEventListener('abort', stop)
-    // Closes the input, which a writer that is still going would otherwise keep open.
+    // Close the input. A process that is still writing to the pipe would otherwise keep it open.
     done.abort()
   }
 }

@@ -12,11 +12,11 @@ import type {Spool} from '../spool.js'
 import {openJsonReport} from './report.js'
 import type {EnqueueFlags} from './request.js'
 
-interface Outcome {
+interface WaitResult {
   id: string
   status: TaskStatus
   result: null
-  /** Printed in the place of `result`. */
+  /** The stored JSON, which `toJson` prints instead of `result`. */
   resultText: string | null
   lastError: string | null
 }
@@ -40,9 +40,9 @@ export async function awaitResults(manager: TaskManager, ids: Spool, options: Wa
     try {
       for await (const batch of ids.batches()) {
         for (id of batch) {
-          const outcome = await outcomeOf(manager, id, deadline, signal)
-          if (outcome.status !== 'succeeded' || process.stdout.isTTY) progress.clear()
-          await printOutcome(outcome, finished++, options)
+          const finishedTask = await waitForTask(manager, id, deadline, signal)
+          if (finishedTask.status !== 'succeeded' || process.stdout.isTTY) progress.clear()
+          await printResult(finishedTask, finished++, options)
           if (finished < ids.count) progress.update(finished)
         }
       }
@@ -61,16 +61,16 @@ export async function awaitResults(manager: TaskManager, ids: Spool, options: Wa
   })
 }
 
-async function outcomeOf(
+async function waitForTask(
   manager: TaskManager,
   id: string,
   deadline: number | undefined,
   signal: AbortSignal,
-): Promise<Outcome> {
+): Promise<WaitResult> {
   const timeout = deadline === undefined ? undefined : Math.max(1, Math.ceil(deadline - performance.now()))
   try {
     const result = await manager.waitFor(id, {timeout, signal})
-    // The stored text has every digit, but a task that cleans up after itself has left no row.
+    // Prefer the stored text, which keeps every digit. The row is gone if the task is deleted on success.
     const resultText = (await manager.getTask(id))?.resultText ?? encodeJson(result, 'The result')
     return {id, status: 'succeeded', result: null, resultText, lastError: null}
   } catch (error) {
@@ -80,14 +80,14 @@ async function outcomeOf(
   }
 }
 
-async function printOutcome(outcome: Outcome, index: number, {flags, followUp}: WaitOptions): Promise<void> {
-  const {id, status, resultText, lastError} = outcome
+async function printResult(finishedTask: WaitResult, index: number, {flags, followUp}: WaitOptions): Promise<void> {
+  const {id, status, resultText, lastError} = finishedTask
   if (status !== 'succeeded') {
     process.exitCode = 1
     note(status === 'failed' ? `Task ${id} failed: ${safeLines(lastError ?? '')}` : `Task ${id} was ${status}.`)
     note(`See: ${followUp('inspect', 'task', id)}`)
   }
-  if (flags.json) await write(`${index === 0 ? '' : ','}${toJson(outcome)}`)
+  if (flags.json) await write(`${index === 0 ? '' : ','}${toJson(finishedTask)}`)
   // With a file, line N of the output belongs to record N.
   else if (status === 'succeeded' || flags.file !== undefined) await write(`${storedJson(resultText ?? 'null')}\n`)
 }
