@@ -1,7 +1,7 @@
 import {BaseCommand} from '../src/cli/base-command.js'
 import {UsageError} from '../src/cli/errors.js'
 import {note} from '../src/cli/output/streams.js'
-import {suggestKeys} from '../src/cli/queue/unknown-key.js'
+import {suggestKeys} from '../src/cli/queue/keys.js'
 import {changeFlags, runChange} from '../src/cli/tasks/change.js'
 import {filterFlags, readFilter} from '../src/cli/tasks/filter-flags.js'
 import {UNFINISHED_STATUSES} from '../src/task/status.js'

@@ -1,7 +1,7 @@
 import {Args, Flags} from '@oclif/core'
 import {BaseCommand} from '../src/cli/base-command.js'
+import {enqueue} from '../src/cli/enqueue/enqueue.js'
 import {TaskCatalog} from '../src/cli/handlers/catalog.js'
-import {enqueue} from '../src/cli/input/enqueue/enqueue.js'
 import {FORMATS} from '../src/cli/input/formats.js'
 import {checkKey} from '../src/task/checks.js'
 

@@ -5,8 +5,7 @@ import {hint} from '../src/cli/output/hint.js'
 import {printJson} from '../src/cli/output/json.js'
 import {print} from '../src/cli/output/streams.js'
 import {safeText} from '../src/cli/output/text.js'
-import {pauseArgs, readPauseTarget} from '../src/cli/queue/pause-target.js'
-import {refuseKeyThatMeansAll, warnOfUnknownKey} from '../src/cli/queue/unknown-key.js'
+import {pauseArgs, readPauseTarget, refuseKeyThatMeansAll, warnOfUnknownKey} from '../src/cli/queue/keys.js'
 
 export default class Pause extends BaseCommand {
   static override summary = 'Stop starting tasks of one key, or of all.'

@@ -5,7 +5,7 @@ import {hint} from '../src/cli/output/hint.js'
 import {printJson} from '../src/cli/output/json.js'
 import {print} from '../src/cli/output/streams.js'
 import {safeText} from '../src/cli/output/text.js'
-import {pauseArgs, readPauseTarget} from '../src/cli/queue/pause-target.js'
+import {pauseArgs, readPauseTarget} from '../src/cli/queue/keys.js'
 
 export default class Resume extends BaseCommand {
   static override summary = 'Lift a pause.'

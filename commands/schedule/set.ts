@@ -1,11 +1,10 @@
 import {Args, Flags} from '@oclif/core'
 import {BaseCommand} from '../../src/cli/base-command.js'
-import {readArgument} from '../../src/cli/flag-values.js'
+import {checkArgument, readArgument} from '../../src/cli/flag-values.js'
 import {printJson} from '../../src/cli/output/json.js'
 import {print} from '../../src/cli/output/streams.js'
+import {warnOfUnknownKey} from '../../src/cli/queue/keys.js'
 import {renderSchedule} from '../../src/cli/queue/schedules.js'
-import {warnOfUnknownKey} from '../../src/cli/queue/unknown-key.js'
-import {checkArgument} from '../../src/cli/tasks/check-argument.js'
 
 export default class ScheduleSet extends BaseCommand {
   static override summary = 'Enqueue a task on a cron schedule.'

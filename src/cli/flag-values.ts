@@ -1,6 +1,9 @@
+import {parseArgument} from '../task/argument.js'
 import {checkInteger} from '../task/checks.js'
 import {InvalidArgumentError} from '../task/errors.js'
 import {JsonText} from '../task/json.js'
+import type {Project} from './config.js'
+import {warn} from './output/streams.js'
 
 /** A whole number from 1, in plain digits. */
 export function readCount(text: string, flagName: string): number {
@@ -17,4 +20,16 @@ export function readArgument(text: string | undefined): JsonText | undefined {
       cause.includes('valid JSON') ? `${cause}. Write it like '{"to":"a@example.com"}'.` : `${cause}.`,
     )
   }
+}
+
+/**
+ * Refuses an argument that does not pass the task's schema. If the definition fails to load, this only warns: the
+ * operator's machine may lack the packages that the handler imports.
+ */
+export async function checkArgument(project: Project, key: string, argument: JsonText | undefined): Promise<void> {
+  const {TaskCatalog} = await import('./handlers/catalog.js')
+  const definition = await TaskCatalog.open(project)
+    .then((catalog) => catalog.load(key))
+    .catch((error: Error) => warn(`The argument was not checked. ${error.message}`))
+  if (definition) await parseArgument(definition, argument?.text ?? null)
 }

@@ -1,11 +1,11 @@
 import {stripVTControlCharacters} from 'node:util'
 import {Errors} from '@oclif/core'
 import {closestWord} from '../task/text.js'
+import {flagForStrayWords} from './command-not-found.js'
 import {note} from './output/streams.js'
 import {errorStyle} from './output/style.js'
 import {safeLines} from './output/text.js'
 import {hidePasswords} from './passwords.js'
-import {flagForStrayWords} from './stray-words.js'
 
 const WRONG_USAGE = new Set(['USAGE', 'INVALID_OPTION', 'INVALID_ARGUMENT'])
 

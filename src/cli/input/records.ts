@@ -3,11 +3,10 @@ import {InvalidArgumentError, InvalidOptionError} from '../../task/errors.js'
 import {quote} from '../../task/text.js'
 import {type Format, formatOfName} from './formats.js'
 import {type JsonRecord, splitJson} from './json-records.js'
-import {peek} from './peek.js'
-import {schemaFields} from './schema-fields.js'
-import {findLayout, parseDelimiter} from './table-layout.js'
-import {tableRecords} from './table-records.js'
-import {decodeStream} from './text-stream.js'
+import {findLayout, parseDelimiter} from './table/layout.js'
+import {tableRecords} from './table/records.js'
+import {schemaFields} from './table/schema-fields.js'
+import {decodeStream, peek} from './text-stream.js'
 
 const SAMPLE_SIZE = 64 * 1024
 

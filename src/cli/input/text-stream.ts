@@ -2,7 +2,6 @@ import {InvalidArgumentError, InvalidOptionError} from '../../task/errors.js'
 import {quote} from '../../task/text.js'
 import {detectEncoding, iconv, markedEncoding} from './encoding.js'
 import {countLineBreaks, LineError} from './line-error.js'
-import {peek} from './peek.js'
 
 const NOT_TEXT: ReadonlyArray<readonly [signature: string, what: string]> = [
   ['504b0304', 'a workbook or a ZIP archive. Save the sheet as CSV, or unpack the archive'],
@@ -96,4 +95,25 @@ function describeInvalidText(text: string, at: number, encoding: string): string
   const [near] = text.slice(Math.max(lineStart, at - 20), at + 20).split('\n')
   const advice = 'Save the file as UTF-8, or name its encoding, such as --encoding windows-1252.'
   return `The text near ${quote(near)} is not valid ${encoding.toUpperCase()}. ${advice}`
+}
+
+/** Reads ahead until `size` is reached or the stream ends. `all` yields the whole stream from its start. */
+export async function peek<Chunk extends {length: number}>(
+  stream: AsyncIterable<Chunk>,
+  size: number,
+): Promise<{head: Chunk[]; isWhole: boolean; all: AsyncGenerator<Chunk>}> {
+  const iterator = stream[Symbol.asyncIterator]()
+  const head: Chunk[] = []
+  let seen = 0
+  while (seen < size) {
+    const next = await iterator.next()
+    if (next.done) break
+    head.push(next.value)
+    seen += next.value.length
+  }
+  async function* all(): AsyncGenerator<Chunk> {
+    yield* head
+    yield* {[Symbol.asyncIterator]: () => iterator}
+  }
+  return {head, isWhole: seen < size, all: all()}
 }

@@ -1,4 +1,6 @@
+import {Args} from '@oclif/core'
 import type {TaskManager} from '../../manager.js'
+import {checkKey} from '../../task/checks.js'
 import type {TaskFilter} from '../../task/filter.js'
 import {UNFINISHED_STATUSES} from '../../task/status.js'
 import {didYouMean, quote} from '../../task/text.js'
@@ -43,4 +45,12 @@ async function keysInUse(manager: TaskManager): Promise<string[]> {
     keys.push(...(await manager.listTasks(filter, {limit: SAMPLE})).tasks.map((task) => task.key))
   }
   return keys
+}
+
+export const pauseArgs = {key: Args.string({description: 'The task key.', ignoreStdin: true})}
+
+/** Returns the key, or undefined for all keys. "All" needs `--all`, so an empty variable cannot pause everything. */
+export function readPauseTarget(key: string | undefined, all: boolean | undefined): string | undefined {
+  if (Boolean(all) === (key !== undefined)) throw new UsageError('Give either a task key, or --all for everything.')
+  return all ? undefined : checkKey(key)
 }

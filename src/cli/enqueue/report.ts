@@ -1,10 +1,10 @@
-import type {RunOptions} from '../../../task/run-options.js'
-import {quote} from '../../../task/text.js'
-import {storedJson, toJson} from '../../output/json.js'
-import {note, write} from '../../output/streams.js'
-import {formatCount, plural} from '../../output/text.js'
-import type {Records} from '../records.js'
-import type {Spool} from '../spool.js'
+import type {RunOptions} from '../../task/run-options.js'
+import {quote} from '../../task/text.js'
+import type {Records} from '../input/records.js'
+import type {Spool} from '../input/spool.js'
+import {storedJson, toJson} from '../output/json.js'
+import {note, write} from '../output/streams.js'
+import {formatCount, plural} from '../output/text.js'
 import type {EnqueueFlags} from './request.js'
 
 const PREVIEW_ON_TERMINAL = 10

@@ -1,8 +1,8 @@
 import {finished} from 'node:stream/promises'
 import {type CsvError, type InfoRecord, type Options, parse} from 'csv-parse'
 import {parse as parseAll} from 'csv-parse/sync'
-import {MAX_JSON_BYTES} from '../../task/json.js'
-import {countLineBreaks, LineError} from './line-error.js'
+import {MAX_JSON_BYTES} from '../../../task/json.js'
+import {countLineBreaks, LineError} from '../line-error.js'
 
 export interface Row {
   /** The line on which it starts, counted from 1. */

@@ -1,7 +1,7 @@
 import type {StandardSchemaV1} from '@standard-schema/spec'
-import {InvalidArgumentError} from '../../task/errors.js'
-import {decodeJson} from '../../task/json.js'
-import {quote} from '../../task/text.js'
+import {InvalidArgumentError} from '../../../task/errors.js'
+import {decodeJson} from '../../../task/json.js'
+import {quote} from '../../../task/text.js'
 import {fieldOf} from './schema-fields.js'
 
 /** Limits the search if the schema does not say which field is wrong, as with a union. */

@@ -1,12 +1,12 @@
 import type {StandardSchemaV1} from '@standard-schema/spec'
-import {quote} from '../../task/text.js'
+import {quote} from '../../../task/text.js'
+import type {JsonRecord} from '../json-records.js'
+import {errorAtLine, LineError} from '../line-error.js'
 import {rowAsText, rowForSchema} from './cell-types.js'
-import type {JsonRecord} from './json-records.js'
-import {errorAtLine, LineError} from './line-error.js'
+import {TableHeader} from './header.js'
+import type {Layout} from './layout.js'
+import {type Row, readRows} from './rows.js'
 import type {SchemaFields} from './schema-fields.js'
-import {TableHeader} from './table-header.js'
-import type {Layout} from './table-layout.js'
-import {type Row, readRows} from './table-rows.js'
 
 const NO_HEADER = 'There is no header on the line that --header-line names.'
 const TOTAL = /^(grand |sub)?(totals?|sum|summe|gesamt|totaal|totale|итого|合计|合計)\s*:?$/i

@@ -1,7 +1,7 @@
-import {InvalidArgumentError, InvalidOptionError} from '../../task/errors.js'
-import {quote} from '../../task/text.js'
-import {LineError} from './line-error.js'
-import {type Row, sampleRows} from './table-rows.js'
+import {InvalidArgumentError, InvalidOptionError} from '../../../task/errors.js'
+import {quote} from '../../../task/text.js'
+import {LineError} from '../line-error.js'
+import {type Row, sampleRows} from './rows.js'
 
 const DELIMITERS = [',', ';', '\t', '|']
 const DELIMITER_NAMES = new Map(

@@ -1,7 +1,7 @@
-import {didYouMean, quote} from '../../task/text.js'
-import {LineError} from './line-error.js'
+import {didYouMean, quote} from '../../../task/text.js'
+import {LineError} from '../line-error.js'
+import type {Row} from './rows.js'
 import type {SchemaFields} from './schema-fields.js'
-import type {Row} from './table-rows.js'
 
 /** The names of a table's columns, and the check that a row lines up with them. */
 export class TableHeader {
