@@ -64,10 +64,11 @@ export default async function setup(project: TestProject) {
         : `all ${kind} tests: no ${serverNames[kind]} server is installed, and ${urlVariable(kind)} is not set.`,
     )
   if (usable.includes('postgres') && !findPgBouncer()) gaps.push('the PgBouncer tests: pgbouncer is not installed.')
-  if (!hasReleaseCommit()) gaps.push(`the tests that run release 0.1.0: ${RELEASE_MISSING}.`)
   if (gaps.length > 0 && process.env.TASK_CLI_TEST_REQUIRE_ALL === '1') {
     throw new Error(`TASK_CLI_TEST_REQUIRE_ALL=1 forbids skipping ${gaps.join(' And ')}`)
   }
+  // Many CI services make shallow clones, so this gap fails no run.
+  if (!hasReleaseCommit()) gaps.push(`the tests that run release 0.1.0: ${RELEASE_MISSING}.`)
   const leftOut = databaseKinds.filter((kind) => !chosen.includes(kind))
   if (leftOut.length > 0) gaps.push(`all ${leftOut.join(' and ')} tests: left out by TASK_CLI_TEST_DATABASES.`)
 
