@@ -1,5 +1,6 @@
 import {fileURLToPath} from 'node:url'
 import {defineConfig} from 'vitest/config'
+import {SlowFirstSequencer} from './test/support/sequencer.js'
 
 const dist = fileURLToPath(new URL('./dist/', import.meta.url))
 
@@ -13,6 +14,7 @@ export default defineConfig({
     server: {deps: {external: [new RegExp(`^${dist.replace(/[^\w/]/g, '\\$&')}`)]}},
     testTimeout: 60_000,
     hookTimeout: 60_000,
+    sequence: {sequencer: SlowFirstSequencer},
     maxWorkers: 2,
   },
 })

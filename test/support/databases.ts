@@ -16,7 +16,10 @@ export interface TestDatabase {
   connect(): Promise<RawConnection>
 }
 
-/** Declares the same tests once for each database. Those that this run lacks are shown as skipped. */
+/**
+ * Declares the same tests once for each database. Those that this run lacks are shown as skipped.
+ * The runs on other server versions pick their tests by the `(kind)` in the title.
+ */
 export function describeEachDatabase<Kind extends DatabaseKind = DatabaseKind>(
   title: string,
   body: (kind: Kind) => void,
