@@ -19,6 +19,8 @@ export interface WebhookOptions {
 }
 
 const MAX_TIMEOUT = 60 * 60 * 1000
+/** How long `fetch` waits for an answer, whatever its signal allows. */
+const FETCH_TIMEOUT = 5 * 60 * 1000
 const MAX_RETRY_AFTER = 24 * 60 * 60 * 1000
 const MAX_REPLY_BYTES = 16 * 1024
 const MAX_EXCERPT = 300
@@ -63,6 +65,7 @@ export function webhook(options: WebhookOptions): (argument: unknown, task: Runn
         body,
         redirect: 'manual',
         signal: request.signal,
+        dispatcher: timeout > FETCH_TIMEOUT ? withoutTimeouts : undefined,
       }).catch((error: Error) => {
         task.signal.throwIfAborted()
         if (request.signal.aborted) throw new Error(`${subject} did not answer within ${formatDuration(timeout)}.`)
@@ -80,6 +83,20 @@ export function webhook(options: WebhookOptions): (argument: unknown, task: Runn
   }
 }
 
+type Dispatcher = NonNullable<RequestInit['dispatcher']>
+
+/**
+ * Lifts `FETCH_TIMEOUT`, which only a dispatcher can do. The request still goes through the process's own dispatcher,
+ * because the application may have set a proxy there. Node's `fetch` shares that one under a registered symbol.
+ */
+const withoutTimeouts = {
+  dispatch(options, handler) {
+    const version = Number.parseInt(process.versions.undici ?? '', 10) >= 8 ? 2 : 1
+    const shared: Dispatcher = Reflect.get(globalThis, Symbol.for(`undici.globalDispatcher.${version}`))
+    return shared.dispatch({...options, headersTimeout: 0, bodyTimeout: 0}, handler)
+  },
+} as Dispatcher
+
 function sign(key: Buffer, id: string, body: string): Record<string, string> {
   const timestamp = String(Math.floor(Date.now() / 1000))
   const signature = createHmac('sha256', key).update(`${id}.${timestamp}.`).update(body).digest('base64')
@@ -93,7 +110,7 @@ function statusError(subject: string, {status, headers}: Response, reply: string
   const message = excerpt ? `${answer}: ${excerpt}` : `${answer}.`
   if (status < 500 && status !== 408 && status !== 429) return new NonRetryableError(message)
   const wait = parseRetryAfter(headers.get('retry-after') ?? '')
-  return wait === null ? new Error(message) : new RetryAfterError(message, wait)
+  return wait === null ? new Error(message) : Object.assign(new RetryAfterError(message, wait), {isMinimum: true})
 }
 
 /** Returns milliseconds, or null if the value is neither seconds nor an HTTP date. `Date.parse` accepts even `-5`. */

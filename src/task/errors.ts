@@ -98,6 +98,8 @@ export class NonRetryableError extends TaskCliError {
 export class RetryAfterError extends TaskCliError {
   /** Always `RETRY_AFTER`. */
   readonly code = 'RETRY_AFTER'
+  /** @internal If true, the worker waits for the task's own backoff when that is longer than `retryAfter`. */
+  declare readonly isMinimum?: boolean
 
   constructor(
     message: string,

@@ -50,6 +50,28 @@ describe('delivery', () => {
     expect(requests[0].headers.authorization).toBe(`Basic ${btoa('ann:p@ss')}`)
   })
 
+  test("a timeout past five minutes lifts fetch's own limit, and keeps the application's dispatcher", async () => {
+    const held = []
+    const late = await receiver((response, request) => {
+      if (request.url === '/now') response.end()
+      else held.push(response)
+    })
+    await deliver({url: `${late.url}/now`})
+    // This dispatcher has the limit of fetch, at 50 milliseconds in place of five minutes.
+    const name = Symbol.for(`undici.globalDispatcher.${Number.parseInt(process.versions.undici, 10) >= 8 ? 2 : 1}`)
+    const original = globalThis[name]
+    const origins = []
+    globalThis[name] = new original.constructor({headersTimeout: 50}).on('connect', ({origin}) => origins.push(origin))
+    onTestFinished(() => void Reflect.set(globalThis, name, original))
+
+    const patient = deliver({url: late.url, timeout: '10m'})
+    await until(() => held.length === 1)
+    expect(origins).toEqual([late.url])
+    expect((await failureOf(deliver({url: late.url, timeout: '5m'}))).message).toContain('Headers Timeout')
+    held[0].end()
+    expect(await patient).toEqual({status: 200})
+  })
+
   test.each([
     ['endless', (response) => response.write('x'.repeat(100_000)), '1h'],
     ['stalled', (response) => response.write('x'), '1s'],
