@@ -1,10 +1,13 @@
-import {type ChildProcessWithoutNullStreams, spawn} from 'node:child_process'
+import {type ChildProcess, spawn} from 'node:child_process'
 import {once} from 'node:events'
-import type {Readable} from 'node:stream'
+import {closeSync} from 'node:fs'
+import type {Readable, Writable} from 'node:stream'
 import type {RunningTask} from '../../task/definition.js'
 import {hasCode, NonRetryableError} from '../../task/errors.js'
 import {encodeJson, JsonText} from '../../task/json.js'
+import {openPipes, type Pipes} from './pipes.js'
 import {superviseGroup} from './process-group.js'
+import {watchForBroadcast} from './signal-broadcast.js'
 
 const MAX_RESULT_BYTES = 64 * 1024
 /** Small enough to fit in a stored error with the headline. Storing cuts off the end, which names the cause. */
@@ -13,29 +16,40 @@ const MAX_HEADLINE = 200
 /** How long a process that the program left behind may keep its output open. */
 const OUTPUT_TIMEOUT = 1000
 
+interface Program {
+  child: ChildProcess
+  stdin: Writable
+  stdout: Readable
+  stderr: Readable
+}
+
 /** Returns a handler that runs a program, with no shell. Exit code 0 is success. */
 export function executableHandler(path: string): (argument: unknown, task: RunningTask) => Promise<unknown> {
   return async (_, task) => {
     task.signal.throwIfAborted()
-    const child = await start(path, task)
+    const broadcast = watchForBroadcast()
+    const program = await start(path, task)
+    const {child, stdin} = program
     const endGroup = superviseGroup(child.pid as number)
     if (task.signal.aborted) void endGroup()
     task.signal.addEventListener('abort', endGroup)
-    const stdout = keepHead(child.stdout)
-    const stderr = keepTail(child.stderr)
+    const stdout = keepHead(program.stdout)
+    const stderr = keepTail(program.stderr)
     // A program need not read its argument.
-    child.stdin.on('error', () => {}).end(task.argumentText ?? '')
-    await waitForExit(child)
+    stdin.on('error', () => {}).write(task.argumentText ?? '', () => stdin.destroy())
+    await waitForExit(program)
+    stdin.destroy()
     await endGroup()
     task.signal.removeEventListener('abort', endGroup)
     // A program that cleans up on SIGTERM and exits 0 has still not done its work.
     task.signal.throwIfAborted()
-    if (child.exitCode !== 0) throw exitError(child, stderr())
-    return toResult(stdout())
+    if (child.exitCode === 0) return toResult(stdout())
+    // `handBackIfKilledByStop` reads these properties.
+    throw Object.assign(exitError(child, stderr()), {exitCode: child.exitCode, signal: child.signalCode, broadcast})
   }
 }
 
-async function start(path: string, task: RunningTask): Promise<ChildProcessWithoutNullStreams> {
+async function start(path: string, task: RunningTask): Promise<Program> {
   const env = {
     ...process.env,
     TASK_ID: task.id,
@@ -43,12 +57,16 @@ async function start(path: string, task: RunningTask): Promise<ChildProcessWitho
     TASK_ATTEMPT: String(task.attempt),
     TASK_CONTEXT: encodeJson(task.context, 'The context') ?? undefined,
   }
+  let pipes: Pipes | undefined
   try {
+    pipes = await openPipes()
     // `detached` gives the program its own process group, so the terminal's Ctrl-C does not reach it.
-    const child = spawn(path, [], {env, detached: true})
+    const child = spawn(path, [], {env, detached: true, stdio: pipes?.childFds ?? 'pipe'})
     await once(child, 'spawn')
-    return child
+    const {stdin, stdout, stderr} = pipes ?? child
+    return {child, stdin, stdout, stderr} as Program
   } catch (error) {
+    for (const stream of [pipes?.stdin, pipes?.stdout, pipes?.stderr]) stream?.destroy()
     if (hasCode(error, 'E2BIG')) {
       throw new NonRetryableError('The context is too large for an environment variable. Put the data in the argument.')
     }
@@ -56,24 +74,22 @@ async function start(path: string, task: RunningTask): Promise<ChildProcessWitho
       ? 'the file or the interpreter on its #! line is missing, or that line has a Windows line ending'
       : (error as Error).message
     throw withoutStack(`Cannot start ${path}: ${cause}.`)
+  } finally {
+    for (const fd of pipes?.childFds ?? []) closeSync(fd)
   }
 }
 
-function waitForExit(child: ChildProcessWithoutNullStreams): Promise<void> {
-  return new Promise((resolve) => {
-    let timer: NodeJS.Timeout | undefined
-    const closePipes = (): void => {
-      for (const pipe of [child.stdout, child.stderr]) pipe.destroy()
-    }
-    // Timers run before reads. Without setImmediate, output that arrived while the event loop was blocked is lost.
-    child.once('exit', () => {
-      timer = setTimeout(() => setImmediate(closePipes), OUTPUT_TIMEOUT)
-    })
-    child.once('close', () => {
-      clearTimeout(timer)
-      resolve()
-    })
-  })
+async function waitForExit({child, stdout, stderr}: Program): Promise<void> {
+  const outputs = [stdout, stderr]
+  const closed = outputs.map((stream) => new Promise((resolve) => stream.on('error', () => {}).once('close', resolve)))
+  await once(child, 'exit')
+  const closeOutputs = (): void => {
+    for (const stream of outputs) stream.destroy()
+  }
+  // Timers run before reads. Without setImmediate, output that arrived while the event loop was blocked is lost.
+  const timer = setTimeout(() => setImmediate(closeOutputs), OUTPUT_TIMEOUT)
+  await Promise.all(closed)
+  clearTimeout(timer)
 }
 
 function keepHead(stream: Readable): () => string {
@@ -112,7 +128,7 @@ function toResult(output: string): unknown {
 }
 
 /** The last line of stderr comes first: it usually names the cause, and lists show only an error's first line. */
-function exitError({exitCode, signalCode}: ChildProcessWithoutNullStreams, stderr: string): Error {
+function exitError({exitCode, signalCode}: ChildProcess, stderr: string): Error {
   const status = signalCode ? `Killed by ${signalCode}` : `Exit code ${exitCode}`
   const tail = stderr.trim()
   if (tail === '') return withoutStack(`${status}, with nothing on stderr.`)

@@ -1,4 +1,4 @@
-import {existsSync, readFileSync, writeFileSync} from 'node:fs'
+import {existsSync, readdirSync, readFileSync, writeFileSync} from 'node:fs'
 import {join} from 'node:path'
 import {expect, onTestFinished, test, vi} from 'vitest'
 import {executableHandler} from '../../../src/cli/handlers/executable.js'
@@ -27,6 +27,30 @@ const expectGone = (pid) => until(() => !isRunning(pid))
 test('the argument goes to stdin as stored, and JSON on stdout is the result', async () => {
   const argumentText = '{ "n": 9007199254740993, "x": 1.10, "text": "$(exit 1) `exit 1` é" }'
   expect(await program('cat').run({argumentText})).toStrictEqual(new JsonText(argumentText))
+})
+
+test.each([
+  ['cat /dev/stdin', 'argument'],
+  ['sleep 0.1; cat </dev/stdin >/dev/stdout; cat /dev/stdin', 'argument'],
+  ['printf a; printf b >/dev/stdout; printf c >>/dev/fd/1; printf d', 'abcd'],
+  ['set -e; echo note >/dev/stderr; tee /dev/stderr', 'argument'],
+])('%s works as in a shell pipeline', async (body, result) => {
+  expect(await program(body).run({argumentText: 'argument'})).toBe(result)
+})
+
+test('a large argument passes through /dev/stdin, and /dev/stderr reaches the error', async () => {
+  const {failure} = program('wc -c </dev/stdin | tr -d " " >/dev/stderr; exit 1')
+  expect(await failure({argumentText: 'x'.repeat(3_000_000)})).toEqual({message: 'Exit code 1: 3000000'})
+})
+
+test.runIf(process.platform === 'linux')('attempts leave no file descriptor open, however they end', async () => {
+  const programs = [program('cat'), program('exit 1'), program('', '#!/no/such/interpreter')]
+  const runAll = () => Promise.allSettled(programs.map(({run}) => run({argumentText: 'x'.repeat(200_000)})))
+  const countOpen = () => readdirSync('/proc/self/fd').length
+  await runAll()
+  const before = countOpen()
+  for (let round = 0; round < 5; round++) await runAll()
+  await until(() => countOpen() <= before)
 })
 
 test('the environment names the attempt, and stays text', async () => {
