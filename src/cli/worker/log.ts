@@ -1,29 +1,35 @@
-import {type DestinationStream, destination, pino} from 'pino'
+import {pino} from 'pino'
 import {formatDuration} from '../../task/duration.js'
 import type {Logger} from '../../task/logger.js'
 import {errorStyle as style} from '../output/style.js'
 import {safeLines, safeText} from '../output/text.js'
+import {LogOutput} from './log-output.js'
 
 const COLOURS = {debug: style.dim, info: style.green, warn: style.yellow, error: style.red}
 
-/** Writes to stderr, and synchronously, so that the last lines before a crash are not lost. */
-export function createLogger(level: string, format: 'text' | 'json'): Logger {
-  // A full disk must not stop the work. Starting afresh drops the lines that would otherwise pile up in memory.
-  const open = (): DestinationStream =>
-    destination({dest: 2, sync: true}).on('error', () => {
-      stderr = open()
-    })
-  let stderr = open()
+const IMPORTANT_LINE = /^{"level":"(warn|error)"/
+
+export interface WorkerLog {
+  logger: Logger
+  output: LogOutput
+}
+
+/** Opens the worker's log on stderr. */
+export function openLog(level: string, format: 'text' | 'json'): WorkerLog {
+  const output = new LogOutput((lines) => {
+    logger[level === 'error' ? 'error' : 'warn']({lines}, 'Log lines were dropped, because stderr was read too slowly')
+  })
   const render = format === 'text' ? toText : (json: string): string => safeText(json.trimEnd())
-  return pino(
+  const logger: Logger = pino(
     {
       level,
       base: null,
       timestamp: pino.stdTimeFunctions.isoTime,
       formatters: {level: (label) => ({level: label}), log: renameReservedFields},
     },
-    {write: (json) => stderr.write(`${render(json)}\n`)},
+    {write: (json) => output.write(`${render(json)}\n`, IMPORTANT_LINE.test(json))},
   )
+  return {logger, output}
 }
 
 /** JSON readers keep the last of two equal names, so a handler's `level` field would replace the log level. */

@@ -7,13 +7,14 @@ const COUNTED = [...OUTCOMES, 'rescued'] as const
 
 export type Counts = Record<(typeof COUNTED)[number], number>
 
+export function zeroCounts(): Counts {
+  return Object.fromEntries(COUNTED.map((event) => [event, 0])) as Counts
+}
+
 /** Counts this worker's outcomes. The returned object is updated as tasks end. */
 export function countOutcomes(manager: TaskManager): Counts {
-  const counts = {} as Counts
-  for (const event of COUNTED) {
-    counts[event] = 0
-    manager.on(event, () => counts[event]++)
-  }
+  const counts = zeroCounts()
+  for (const event of COUNTED) manager.on(event, () => counts[event]++)
   return counts
 }
 

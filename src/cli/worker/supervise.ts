@@ -1,29 +1,31 @@
-import {setTimeout as sleep} from 'node:timers/promises'
+import {setImmediate as nextTurn, setTimeout as sleep} from 'node:timers/promises'
 import type {TaskManager} from '../../manager.js'
 import {describeFailure} from '../../task/failure.js'
 import type {LogFields, TaskLogger} from '../../task/logger.js'
+import {type StopSignals, whenAborted} from './stop-signals.js'
 
 /** The longest time from aborting the handlers to exiting. It is reached if the database does not answer. */
 const STOP_DEADLINE = 10_000
-/** One Ctrl-C arrives twice under `npm run` or `npx`: from the terminal, and passed on by npm. */
-const DUPLICATE_SIGNAL_WINDOW = 100
+/** How long a stop waits for a start that is still in progress. Such a worker holds no task, so it can just exit. */
+const START_TIMEOUT = 1000
 const EXIT_HOOK_TIMEOUT = 3000
 const MAX_TIMER = 2 ** 31 - 1
-const SIGNALS = ['SIGINT', 'SIGTERM'] as const
 
 export interface SuperviseOptions {
-  untilEmpty: boolean
+  stop: StopSignals
   waitTimeout: number | null
   /** The config file's `signal` option, which stops the manager without waiting. */
   signal: AbortSignal | undefined
-  onStarted(): void
+  /** Called when the worker has started. The worker stops when the returned promise settles, or at a signal. */
+  whileRunning(stopping: AbortSignal): Promise<void>
 }
 
-/** Runs a worker as the whole job of this process, until a signal or an empty queue has stopped it. */
+/** Runs a worker as the whole job of this process, until a signal or the end of `whileRunning` has stopped it. */
 export async function supervise(manager: TaskManager, log: TaskLogger, options: SuperviseOptions): Promise<void> {
+  const {requested, forced} = options.stop
   const stopping = new AbortController()
-  const stopRequested = new Promise((resolve) => stopping.signal.addEventListener('abort', resolve))
   let deadline: NodeJS.Timeout | undefined
+  let hasStopped = false
   const giveUpAfter = (wait: number): void => {
     clearTimeout(deadline)
     const giveUp = (): void => {
@@ -33,58 +35,52 @@ export async function supervise(manager: TaskManager, log: TaskLogger, options: 
     deadline = setTimeout(giveUp, Math.min(wait + STOP_DEADLINE, MAX_TIMER)).unref()
   }
   const stopNow = (): void => {
+    if (hasStopped) return
     stopping.abort()
     giveUpAfter(0)
-    // A failure surfaces from the stop that is awaited below.
+    // A failure surfaces from the stop that is awaited in `run`.
     manager.stop({wait: false}).catch(() => {})
   }
 
   handleUncaughtErrors(log)
-  onStopSignals(
-    (signal) => {
-      log.info({signal}, 'Stopping once the running tasks end. Send the signal again to stop now')
-      stopping.abort()
-      if (options.waitTimeout !== null) giveUpAfter(options.waitTimeout)
-    },
-    (signal) => {
-      log.warn({signal}, 'Stopping now. Unfinished tasks go back to the queue')
-      stopNow()
-    },
-  )
+  void whenAborted(requested).then(() => {
+    if (hasStopped) return
+    log.info({signal: requested.reason}, 'Stopping once the running tasks end. Send the signal again to stop now')
+    stopping.abort()
+    if (options.waitTimeout !== null) giveUpAfter(options.waitTimeout)
+  })
+  void whenAborted(forced).then(() => {
+    if (!hasStopped) log.warn({signal: forced.reason}, 'Stopping now. Unfinished tasks go back to the queue')
+    stopNow()
+  })
   options.signal?.addEventListener('abort', stopNow)
 
-  try {
-    await Promise.race([manager.start(), stopRequested])
-    if (!stopping.signal.aborted) {
-      options.onStarted()
-      await Promise.race([stopRequested, ...(options.untilEmpty ? [manager.idle({signal: stopping.signal})] : [])])
-    }
-  } finally {
-    await manager.stop()
-  }
+  // A signal that came while a task file blocked the event loop is still unread. Two turns include a read.
+  await nextTurn()
+  await nextTurn()
+  if (!stopping.signal.aborted) await run(manager, stopping.signal, options)
+  hasStopped = true
   clearTimeout(deadline)
   log.info('Worker stopped')
   await runExitHooks()
+}
+
+async function run(manager: TaskManager, stopping: AbortSignal, {whileRunning}: SuperviseOptions): Promise<void> {
+  const stopRequested = whenAborted(stopping)
+  try {
+    await Promise.race([manager.start(), stopRequested])
+    if (!stopping.aborted) await Promise.race([stopRequested, whileRunning(stopping)])
+  } finally {
+    const stopped = manager.stop()
+    await Promise.race([stopped, sleep(START_TIMEOUT)])
+    if (manager.workerId !== undefined) await stopped
+  }
 }
 
 /** Calls the `beforeExit` listeners, in which tracers and loggers flush. `process.exit` would skip them. */
 async function runExitHooks(): Promise<void> {
   const hooks = process.listeners('beforeExit').map(async (hook) => hook(0))
   await Promise.race([Promise.allSettled(hooks), sleep(EXIT_HOOK_TIMEOUT)])
-}
-
-function onStopSignals(first: (signal: string) => void, second: (signal: string) => void): void {
-  let previous: {signal: string; at: number} | undefined
-  let count = 0
-  const listener = (signal: string): void => {
-    if (previous?.signal === signal && performance.now() - previous.at < DUPLICATE_SIGNAL_WINDOW) return
-    previous = {signal, at: performance.now()}
-    count++
-    if (count === 1) first(signal)
-    else if (count === 2) second(signal)
-    else process.exit(1)
-  }
-  for (const signal of SIGNALS) process.on(signal, listener)
 }
 
 /**
