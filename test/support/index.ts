@@ -5,7 +5,16 @@ export {type DatabaseKind, databaseKinds, type RawConnection} from './connection
 export {createDatabase, createServer, describeEachDatabase, describeEachServer, type TestDatabase} from './databases.js'
 export {packageRoot, projectFolder, tempFolder, writeFiles} from './folders.js'
 export {createManager, quietLogger} from './managers.js'
-export {cliPath, type RunningProcess, runCli, runNode, startCli, startNode, startProcess} from './processes.js'
+export {
+  cliPath,
+  needProgram,
+  type RunningProcess,
+  runCli,
+  runNode,
+  startCli,
+  startNode,
+  startProcess,
+} from './processes.js'
 export {keys, startTerminal} from './terminal.js'
 export {gate, until} from './waiting.js'
 

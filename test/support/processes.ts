@@ -1,6 +1,6 @@
-import {spawn} from 'node:child_process'
+import {spawn, spawnSync} from 'node:child_process'
 import {dirname, join} from 'node:path'
-import {onTestFinished} from 'vitest'
+import {onTestFinished, type TestContext} from 'vitest'
 import {packageRoot, tempFolder} from './folders.js'
 import {guardProcessGroup, sendSignal} from './leftovers.js'
 import {until} from './waiting.js'
@@ -29,6 +29,13 @@ export interface ProcessResult {
   stderr: string
   /** Standard output, parsed. */
   json(): ReturnType<typeof JSON.parse>
+}
+
+/** Skips a test whose program is not installed, except where the run may skip nothing. */
+export function needProgram(program: string, skip: TestContext['skip']) {
+  const {error} = spawnSync(program, ['--version'])
+  if (error && process.env.TASK_CLI_TEST_REQUIRE_ALL === '1') throw error
+  skip(Boolean(error), `${program} is not installed`)
 }
 
 /** Nothing of the developer's own, such as DATABASE_URL, colour settings or home folder, reaches a child. */

@@ -1,8 +1,8 @@
 import {readFileSync} from 'node:fs'
 import {join} from 'node:path'
 import {expect, test} from 'vitest'
-import {packageRoot, runCli} from '../../support/index.js'
-import {needProgram, workerProject} from '../worker/support.js'
+import {needProgram, packageRoot, runCli} from '../../support/index.js'
+import {workerProject} from '../worker/support.js'
 
 test('the examples in docs/handlers.md load and run', async ({skip}) => {
   needProgram('python3', skip)

@@ -2,8 +2,8 @@ import {spawnSync} from 'node:child_process'
 import {readFileSync} from 'node:fs'
 import {join} from 'node:path'
 import {expect, test} from 'vitest'
-import {describeEachDatabase, packageRoot, startCli, startProxy, until} from '../../support/index.js'
-import {needProgram, workerProject} from './support.js'
+import {describeEachDatabase, needProgram, packageRoot, startCli, startProxy, until} from '../../support/index.js'
+import {workerProject} from './support.js'
 
 const files = {'tasks/job.js': `export default (fail) => { if (fail) throw new Error('no') }`}
 const alerts = join(packageRoot, 'examples/deploy/alerts.yml')

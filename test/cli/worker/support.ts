@@ -16,13 +16,6 @@ export function groupSize(group) {
   return lines.filter((line) => new RegExp(`^\\s*${group}\\s+[^Z\\s]`).test(line)).length
 }
 
-/** Skips a test whose program is not installed, except where the run may skip nothing. */
-export function needProgram(program, skip) {
-  const {error} = spawnSync(program, ['--version'])
-  if (error && process.env.TASK_CLI_TEST_REQUIRE_ALL === '1') throw error
-  skip(Boolean(error), `${program} is not installed`)
-}
-
 export const logLines = (text) =>
   text
     .split('\n')
