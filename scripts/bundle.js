@@ -25,6 +25,9 @@ const DEFERRED = [
   'wrap-ansi',
 ]
 
+/** Compiles task files. It is bundled apart too, because that takes a sixth of the space of the installed package. */
+const COMPILER = 'typescript'
+
 /** oclif is CommonJS, and expects these. */
 const COMMONJS_GLOBALS = `import {createRequire as createRequireForBundle} from 'node:module';
 const require = createRequireForBundle(import.meta.url), __dirname = import.meta.dirname;`
@@ -42,7 +45,8 @@ const SHARED_OPTIONS = {
 
 export async function bundleCommandLine() {
   const commands = readdirSync(join(root, 'commands'), {recursive: true}).filter((path) => path.endsWith('.ts'))
-  const notInlined = Object.keys(readPackage('.').dependencies).filter((name) => !INLINED.includes(name))
+  const {dependencies, optionalDependencies} = readPackage('.')
+  const notInlined = Object.keys({...dependencies, ...optionalDependencies}).filter((name) => !INLINED.includes(name))
   rmSync(outdir, {recursive: true, force: true})
   const commandLine = await build({
     ...SHARED_OPTIONS,
@@ -59,14 +63,18 @@ export async function bundleCommandLine() {
     lineLimit: 200,
     legalComments: 'none',
     format: 'esm',
-    external: ['typescript', '*.deferred.cjs'],
-    plugins: [leaveOut(notInlined), defer(DEFERRED)],
+    external: ['*.deferred.cjs'],
+    plugins: [leaveOut(notInlined), defer([...DEFERRED, COMPILER])],
     banner: {js: COMMONJS_GLOBALS},
   })
   const {resolve} = createRequire(join(root, 'node_modules/@oclif/core/package.json'))
   const deferred = await build({
     ...SHARED_OPTIONS,
-    entryPoints: Object.fromEntries(DEFERRED.map((name) => [name, resolve(name)])),
+    entryPoints: Object.fromEntries([...DEFERRED, COMPILER].map((name) => [name, resolve(name)])),
+    minify: true,
+    legalComments: 'none',
+    // The compiler uses it only when it is run as a program.
+    external: ['source-map-support'],
     outExtension: {'.js': '.deferred.cjs'},
   })
   const inputs = [commandLine, deferred].flatMap(({metafile}) => Object.keys(metafile.inputs))

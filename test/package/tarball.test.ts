@@ -20,7 +20,7 @@ test('it holds only what runs', () => {
 })
 
 test('its dependencies are exactly the packages that the source uses', () => {
-  const {dependencies, peerDependencies, oclif} = JSON.parse(read('package.json'))
+  const {dependencies, optionalDependencies, peerDependencies, oclif} = JSON.parse(read('package.json'))
   const specifier =
     /(?:^(?:import|export|\}).* from |^import |import\(|import\.meta\.url\)\()'((?:@[\w-]+\/)?\w[\w:-]*)/gm
   const imported = ['src', 'commands'].flatMap((folder) =>
@@ -29,7 +29,9 @@ test('its dependencies are exactly the packages that the source uses', () => {
       .flatMap((name) => [...read(folder, name).matchAll(specifier)].map((match) => match[1])),
   )
   const used = new Set([...imported, ...oclif.plugins].filter((name) => !isBuiltin(name)))
-  expect([...used].sort()).toEqual(Object.keys({...dependencies, ...peerDependencies}).sort())
+  // The compiler is part of the bundle.
+  const declared = [...Object.keys({...dependencies, ...optionalDependencies, ...peerDependencies}), 'typescript']
+  expect([...used].sort()).toEqual(declared.sort())
 })
 
 test('publint has nothing to say', async () => {

@@ -8,9 +8,9 @@ export interface TaskFile {
   kind: 'module' | 'executable'
 }
 
-const MODULE = /\.[cm]?[jt]s$/
+const MODULE = /\.([cm]?[jt]s|[jt]sx)$/
 /** Files in the task folder that are not tasks: shared code, tests, types, notes, data and editors' backups. */
-const NOT_A_TASK = /^[._#]|~$|\.(d|test|spec)\.[cm]?[jt]s$|\.(md|txt|json|ya?ml|toml|lock|map|bak|orig)$/i
+const NOT_A_TASK = /^[._#]|~$|\.(d|test|spec)\.[cm]?[jt]sx?$|\.(md|txt|json|ya?ml|toml|lock|map|bak|orig)$/i
 
 /** Reads only names, and loads no file. Skips subfolders, so that they can hold code that tasks share. */
 export async function listTaskFiles(directory: string): Promise<TaskFile[]> {
