@@ -17,6 +17,7 @@ export default class Enqueue extends BaseCommand {
     `<%= config.bin %> enqueue send-email --argument '{"to":"a@example.com"}'`,
     '<%= config.bin %> enqueue send-email --file people.csv --dry-run',
     '<%= config.bin %> enqueue send-email --file - --unique-key-field to < people.jsonl',
+    '<%= config.bin %> enqueue send-email --file export.json --records users',
     '<%= config.bin %> enqueue report --at 2030-01-31T09:00Z',
     '<%= config.bin %> enqueue report --wait --timeout 5m',
   ]
@@ -46,8 +47,13 @@ export default class Enqueue extends BaseCommand {
     'dry-run': Flags.boolean({summary: 'Check and show the arguments, and enqueue nothing.'}),
     tasks: Flags.string({summary: 'Where to look for the definition. Default: tasks.', helpValue: 'DIR'}),
     'no-check': Flags.boolean({summary: 'Do not load the definition or check the key.', exclusive: ['tasks']}),
-    file: Flags.string({summary: 'JSON, JSON Lines, CSV or TSV; - is stdin.', helpValue: 'FILE', helpGroup: 'FILE'}),
+    file: Flags.string({
+      summary: "JSON, CSV, a client's table or lines; - is stdin.",
+      helpValue: 'FILE',
+      helpGroup: 'FILE',
+    }),
     format: Flags.option({options: FORMATS})({summary: 'Default: by the extension, else the content.', ...forFile}),
+    records: Flags.string({summary: 'The array in a JSON object, as in data.users.', helpValue: 'PATH', ...forFile}),
     encoding: Flags.string({summary: 'A code page such as windows-1252.', helpValue: 'NAME', ...forFile}),
     delimiter: Flags.string({summary: 'What separates cells. Default: detected.', helpValue: 'CHAR', ...forFile}),
     'header-line': Flags.integer({summary: 'The line that names the columns.', helpValue: 'N', min: 1, ...forFile}),

@@ -49,6 +49,7 @@ export default class InspectErrors extends BaseCommand {
       const total = groups.reduce((sum, {count}) => sum + count, 0)
       print(`${plural(total, 'task')}, ${plural(groups.length, 'cause')}.`)
     }
+    if (format === 'ids' && groups.length > 0) note('These are error groups, not task ids. Give one to --error-group.')
     if (groups.length === 0) await suggestKeys(manager, filter)
     if (shown.length < groups.length) {
       note(`These are the largest ${shown.length} of ${formatCount(groups.length)} causes. Use --all for every one.`)

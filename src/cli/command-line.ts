@@ -1,4 +1,5 @@
 import type {Command, Interfaces} from '@oclif/core'
+import {quote} from '../task/text.js'
 import {unknownCommand} from './command-not-found.js'
 import {UsageError} from './errors.js'
 
@@ -16,6 +17,7 @@ export function checkCommandLine(argv: string[], config: Interfaces.Config): Com
   const beforeDashes = argv.includes('--') ? argv.slice(0, argv.indexOf('--')) : argv
   if (beforeDashes.some(isHelpFlag)) return {words: helpWords(argv, config)}
   const {name, command, rest} = splitCommandName(argv, config)
+  if (command && rest.length === 0) refuseShellWithoutCompletion(command, config)
   if (command) refuseBooleanFlagValues(rest, command)
   // oclif would show the topic's help, and exit with 0.
   else if (name.length > 0 && rest[0] !== undefined) {
@@ -58,6 +60,16 @@ function refuseBooleanFlagValues(words: string[], command: Command.Loadable): vo
       throw new UsageError(`${spelling} takes no value. Give it alone, or leave it out.`)
     }
   }
+}
+
+/** For any other shell, such as fish, the completion plugin prints empty instructions and a script that cannot work. */
+function refuseShellWithoutCompletion({id, args}: Command.Loadable, {shell}: Interfaces.Config): void {
+  const supported = id.startsWith('autocomplete') ? args.shell?.options : undefined
+  if (!supported || supported.includes(shell) || shell.endsWith('\\bash.exe')) return
+  const example = `task-cli ${id.replaceAll(':', ' ')} bash`
+  throw new UsageError(
+    `There is no completion for ${quote(shell)}. Name one of ${supported.join(', ')}, as in: ${example}`,
+  )
 }
 
 function findFlag(spelling: string, command: Command.Loadable): Command.Flag.Cached | undefined {

@@ -6,7 +6,7 @@ import {withoutPassword} from './passwords.js'
 const SHELL_VARIABLES = Object.entries(process.env)
 
 /** Quotes a word for a POSIX shell. Control characters are escaped, so the result is also safe to print. */
-function shellQuote(word: string): string {
+export function shellQuote(word: string): string {
   if (/^[\w@%+:,./-][\w@%+=:,./-]*$/.test(word)) return word
   if (!hasControls(word)) return `'${word.replaceAll("'", "'\\''")}'`
   const bytes = (character: string): string => Buffer.from(character).toString('hex').replace(/../g, '\\x$&')

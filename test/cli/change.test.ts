@@ -66,6 +66,16 @@ describeEachDatabase('rerun', (kind) => {
     expect((await manager.listTasks({status: 'failed'})).tasks).toMatchObject([{id: '2'}])
   })
 
+  test('given the groups of inspect errors as ids, it names a flag that works', async () => {
+    const {manager, fail, shell, cli} = await createQueue(kind)
+    await fail('mail', ['Timeout'])
+    const {code, stderr} = await shell('task-cli inspect errors --format ids | task-cli rerun --ids -')
+    expect(code).toBe(2)
+    const [advice] = /--error-group [\da-f]{8}/.exec(stderr)
+    await cli(['rerun', ...advice.split(' '), '--yes'])
+    expect(await manager.countTasks({status: 'failed'})).toBe(0)
+  })
+
   test('--argument is stored as it was typed', async () => {
     const {manager, fail, cli} = await createQueue(kind)
     const [id] = await fail('mail', ['Bad address'])

@@ -85,6 +85,29 @@ describeEachDatabase(
       expect((await enqueue(['a', '--file', '-', '--json'], options)).json().ids).toHaveLength(8000)
     })
 
+    test('a wrapped export is one task with a warning, and --records reads its array', async () => {
+      const {enqueue, stored} = await createQueue(kind, {'export.json': '{"users":[{"to":"a"},{"to":"b"}]}'})
+      expect((await enqueue(['a', '--file', 'export.json'])).stderr).toContain('--records users')
+      expect((await enqueue(['a', '--file', 'export.json', '--records', 'users'])).stderr).not.toContain('--records')
+      expect((await stored()).map(({argument}) => argument)).toEqual([
+        '{"users":[{"to":"a"},{"to":"b"}]}',
+        '{"to":"a"}',
+        '{"to":"b"}',
+      ])
+    })
+
+    test('the archive of a purge is refused, with the command that brings it back', async () => {
+      const {enqueue, stored, manager, place} = await createQueue(kind)
+      await manager.cancel({ids: [await manager.run('a', {to: 'a'})]})
+      await runCli(['purge', '--status', 'cancelled', '--older-than', '0s', '--archive', 'old.jsonl', '-y'], place)
+      expect(await enqueue(['a', '--file', 'old.jsonl'])).toMatchObject({
+        code: 2,
+        stderr: expect.stringContaining('task-cli restore'),
+      })
+      expect(await stored()).toEqual([])
+      expect(await enqueue(['a', '--file', 'old.jsonl', '--format', 'jsonl'])).toMatchObject({code: 0})
+    })
+
     test('no records is a warning', async () => {
       const result = await (await createQueue(kind)).enqueue(['a', '--file', '-', '--json'])
       expect(result).toMatchObject({code: 0, stderr: expect.stringContaining('no records')})

@@ -163,6 +163,15 @@ test.each(['bash', '--refresh-cache', 'create'])(
   },
 )
 
+test.each(['autocomplete', 'autocomplete script'])(
+  'under fish, %s names the shells that it supports',
+  async (words) => {
+    const {code, stdout, stderr} = await runCli(words.split(' '), {env: {SHELL: '/usr/bin/fish'}})
+    expect({code, stdout}).toEqual({code: 2, stdout: ''})
+    expect(stderr).toMatch(/no completion for "fish".*zsh, bash, powershell/s)
+  },
+)
+
 test('a command runs for a user with no passwd entry and no SHELL', async () => {
   const cwd = writeFiles(tempFolder(), {
     'no-user.cjs': `

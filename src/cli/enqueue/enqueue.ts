@@ -105,7 +105,8 @@ async function enqueueFile(plan: EnqueuePlan, path: string, ids: Spool): Promise
       try {
         const {format, encoding, delimiter, 'header-line': headerLine} = flags
         const onProgress = (count: number): void => progress.update(count)
-        const options = {format, encoding, delimiter, headerLine, definition, run, signal, warn, onProgress}
+        const reading = {format, encoding, delimiter, headerLine, records: flags.records}
+        const options = {...reading, definition, run, signal, warn, onProgress}
         const readAs = await stageFile(path, records, options).finally(() => progress.clear())
         refuseSharedUniqueKey(run, records.count)
         if (manager && records.count > 0) await store(manager, plan, records, ids, signal)

@@ -8,6 +8,7 @@ import {formatCount, plural} from '../output/text.js'
 import type {EnqueueFlags} from './request.js'
 
 const PREVIEW_ON_TERMINAL = 10
+const FORMAT_NAMES: Record<string, string> = {table: 'a printed table', lines: 'lines', mysql: 'batch output of mysql'}
 
 export async function announce(key: string, ids: Spool, {uniqueKey, runAt}: RunOptions): Promise<void> {
   const {value: [first] = []} = await ids.batches().next()
@@ -52,9 +53,9 @@ export async function printPreview(
 }
 
 function describe({format, encoding, delimiter, headerLine}: Records['readAs']): string {
-  const table =
-    delimiter === undefined ? '' : `, separated by ${quote(delimiter)}, with the header on line ${headerLine}`
-  return `${format.toUpperCase()} in ${encoding.toUpperCase()}${table}`
+  const separator = delimiter === undefined ? '' : `, separated by ${quote(delimiter)}`
+  const header = headerLine === undefined ? '' : `, with the header on line ${headerLine}`
+  return `${FORMAT_NAMES[format] ?? format.toUpperCase()} in ${encoding.toUpperCase()}${separator}${header}`
 }
 
 async function printLines(spool: Spool, show: (text: string) => string, limit = spool.count): Promise<void> {

@@ -25,6 +25,7 @@ export interface EnqueueFlags {
   encoding?: string
   delimiter?: string
   'header-line'?: number
+  records?: string
   json?: boolean
 }
 

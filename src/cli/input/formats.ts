@@ -1,6 +1,6 @@
 import {extname} from 'node:path'
 
-export const FORMATS = ['json', 'jsonl', 'csv', 'tsv'] as const
+export const FORMATS = ['json', 'jsonl', 'csv', 'tsv', 'lines', 'mysql'] as const
 export type Format = (typeof FORMATS)[number]
 
 const EXTENSIONS: Record<string, Format> = {

@@ -46,11 +46,11 @@ const NOT_JSON: Record<string, string> = {
 const NOT_CLOSED = 'The record that starts here is not closed: a bracket or a quote is missing.'
 const TOO_DEEP = `The record that starts here is nested more than ${MAX_JSON_DEPTH} levels deep, or is not closed.`
 const TOO_LARGE =
-  'The record that starts here is larger than 4 MiB, or is not closed. Store large data elsewhere and pass a reference.'
+  'The record that starts here is larger than 4 MiB, or is not closed. Store large data elsewhere and pass a reference. ' +
+  'If it wraps an array of records, name that with --records.'
 
-class Splitter {
+export class Splitter {
   private state: State = 'start'
-  private line = 1
   private lastEndLine = 0
   private count = 0
   private startsWithArray = false
@@ -61,7 +61,10 @@ class Splitter {
   private inString = false
   private isEscaped = false
 
-  constructor(private readonly outerArray: OuterArray) {}
+  constructor(
+    private readonly outerArray: OuterArray,
+    private line = 1,
+  ) {}
 
   write(chunk: string): JsonRecord[] {
     const records: JsonRecord[] = []

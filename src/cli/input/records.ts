@@ -3,12 +3,13 @@ import {InvalidArgumentError, InvalidOptionError} from '../../task/errors.js'
 import {quote} from '../../task/text.js'
 import {type Format, formatOfName} from './formats.js'
 import {type JsonRecord, splitJson} from './json-records.js'
-import {findLayout, parseDelimiter} from './table/layout.js'
+import {checkForWrapper, unwrapJson} from './json-wrapper.js'
+import {readLines, sampleLines} from './lines.js'
+import {namesItsColumn, parseDelimiter} from './table/layout.js'
+import {isPrintedTable, openTable} from './table/open.js'
 import {tableRecords} from './table/records.js'
 import {schemaFields} from './table/schema-fields.js'
-import {decodeStream, peek} from './text-stream.js'
-
-const SAMPLE_SIZE = 64 * 1024
+import {decodeStream, peek, SAMPLE_SIZE, sampleOf} from './text-stream.js'
 
 export interface ReadOptions {
   /** The file name's extension suggests the format. */
@@ -17,6 +18,8 @@ export interface ReadOptions {
   encoding?: string
   delimiter?: string
   headerLine?: number
+  /** The path of the array that holds the records, such as `data.users`. */
+  records?: string
   /** The task's argument schema. It decides the field names and the types of a table's cells. */
   schema?: TaskDefinition['argument']
   warn(message: string): void
@@ -24,59 +27,84 @@ export interface ReadOptions {
 
 export interface Records {
   /** How the input is being read. */
-  readAs: {format: Format; encoding: string; delimiter?: string; headerLine?: number}
+  readAs: {format: Format | 'table'; encoding: string; delimiter?: string; headerLine?: number}
   /** True if the records have already been checked against the schema. */
   isValidated: boolean
   batches: AsyncGenerator<JsonRecord[]>
 }
 
-/** Streams the records of JSON, JSON Lines, CSV or TSV as JSON text. */
+/** Streams the records of any supported format as JSON text. */
 export async function readRecords(bytes: AsyncIterable<Buffer>, options: ReadOptions): Promise<Records> {
-  const {schema, headerLine, warn} = options
+  const {schema, headerLine, records: path, warn} = options
   const delimiter = options.delimiter === undefined ? undefined : parseDelimiter(options.delimiter)
   const {encoding, chunks} = await decodeStream(bytes, options.encoding)
   const {head, isWhole, all} = await peek(chunks, SAMPLE_SIZE)
   const sample = sampleOf(head.join(''), isWhole)
   const hasTableOptions = delimiter !== undefined || headerLine !== undefined
   const named = options.format ?? formatOfName(options.fileName ?? '')
-  const format = named ?? (!hasTableOptions && looksLikeJson(sample) ? 'json' : 'csv')
+  const format = named ?? (path !== undefined || (!hasTableOptions && looksLikeJson(sample)) ? 'json' : 'csv')
+  const isJson = format === 'json' || format === 'jsonl'
+  if (path !== undefined && !isJson) throw new InvalidOptionError(`--records is for JSON, not for ${format}.`)
+  if ((hasTableOptions && (isJson || format === 'lines')) || (delimiter !== undefined && format === 'mysql')) {
+    throw new InvalidOptionError(`--delimiter and --header-line are for CSV and TSV, not ${format.toUpperCase()}.`)
+  }
+  if (format === 'lines')
+    return {readAs: {format, encoding}, isValidated: false, batches: lineRecords(sample, all, warn)}
 
-  if (format === 'json' || format === 'jsonl') {
-    if (hasTableOptions) throw new InvalidOptionError('--delimiter and --header-line are for CSV and TSV, not JSON.')
+  const fields = await schemaFields(schema)
+  const isField = (name: string): boolean => fields.match(name) !== undefined
+  if (isJson) {
     const outerArray = format === 'json' ? 'records' : options.format ? 'argument' : 'unsure'
-    return {readAs: {format, encoding}, isValidated: false, batches: splitJson(all, outerArray)}
+    const values = path === undefined ? splitJson(all, outerArray) : unwrapJson(all, path)
+    const mayBeWrapped = path === undefined && options.format !== 'jsonl'
+    const batches = checkForWrapper(values, {hasExplicitFormat: Boolean(options.format), mayBeWrapped, isField, warn})
+    return {readAs: {format, encoding}, isValidated: false, batches}
   }
 
   if (!options.format && !hasTableOptions && /^\s*(\[\s*)?\{\s*"/.test(sample)) {
     throw new InvalidArgumentError('The file is named as a table but holds JSON. Pass --format json.')
   }
-  const fields = await schemaFields(schema)
-  const isField = (name: string): boolean => fields.match(name) !== undefined
-  const layout = findLayout(sample, {delimiter, headerLine, usualDelimiter: format === 'tsv' ? '\t' : ',', isField})
+  const usualDelimiter = format === 'tsv' ? '\t' : ','
+  const table = openTable(sample, all, {format: options.format, delimiter, headerLine, usualDelimiter, isField, warn})
   // A plain list would lose its first entry as the header.
-  if (!named && !hasTableOptions && layout.width < 2) {
-    const advice = 'Pass --format csv if the first line names a column, or --format jsonl if each line is JSON.'
+  if (!named && !hasTableOptions && table.mayBeList) {
+    const advice =
+      'Pass --format lines for a string a line, --format csv if the first line names a column, ' +
+      'or --format jsonl if each line is JSON.'
     throw new InvalidArgumentError(`The format is not clear from ${quote(firstLine(sample))}. ${advice}`)
   }
-  const above = firstLine(sample.split('\n', layout.headerLine - 1).join('\n'))
+  const above = firstLine(sample.split('\n', table.headerLine - 1).join('\n'))
   if (headerLine === undefined && /[\p{L}\d]/u.test(above) && !/^"?sep=/i.test(above)) {
-    warn(`Took line ${layout.headerLine} as the header, and skipped what is above it: ${quote(above)}.`)
+    warn(`Took line ${table.headerLine} as the header, and skipped what is above it: ${quote(above)}.`)
   }
   return {
-    readAs: {
-      format: layout.delimiter === '\t' ? 'tsv' : 'csv',
-      encoding,
-      delimiter: layout.delimiter,
-      headerLine: layout.headerLine,
-    },
+    readAs: {format: table.format, encoding, delimiter: table.delimiter, headerLine: table.headerLine},
     isValidated: true,
-    batches: tableRecords(all, {layout, schema, fields, hasExplicitHeader: headerLine !== undefined, warn}),
+    batches: tableRecords(table, {schema, fields, hasExplicitHeader: headerLine !== undefined, warn}),
   }
 }
 
-/** Returns the first whole lines. The result does not depend on how the input was cut into chunks. */
-function sampleOf(text: string, isWhole: boolean): string {
-  return isWhole ? text : text.slice(0, text.lastIndexOf('\n', SAMPLE_SIZE - 1) + 1 || SAMPLE_SIZE)
+/** Each line that is not blank, as a JSON string without the white space around it. */
+async function* lineRecords(
+  sample: string,
+  chunks: AsyncIterable<string>,
+  warn: ReadOptions['warn'],
+): AsyncGenerator<JsonRecord[]> {
+  if (isPrintedTable(sample)) {
+    const advice = 'Leave out --format to read it as a table, or print bare values, as with psql -At or mysql -N.'
+    throw new InvalidArgumentError(`This is a table, not a list of strings. ${advice}`)
+  }
+  const [first, ...others] = sampleLines(sample, 100).map(({line, text}) => ({line, cells: [text.trim()]}))
+  if (first && namesItsColumn(first, others)) {
+    warn(
+      `Line ${first.line}, ${quote(first.cells[0])}, looks like a heading, but becomes a task like every other line.`,
+    )
+  }
+  for await (const lines of readLines(chunks)) {
+    yield lines
+      .filter(({text}) => text.trim() !== '')
+      .map(({line, text}) => ({line, text: JSON.stringify(text.trim())}))
+  }
 }
 
 function looksLikeJson(sample: string): boolean {

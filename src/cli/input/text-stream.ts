@@ -8,6 +8,8 @@ const NOT_TEXT: ReadonlyArray<readonly [signature: string, what: string]> = [
   ['d0cf11e0', 'an Excel workbook. Save the sheet as CSV'],
   ['1f8b08', 'compressed. Unpack it on the way in: gunzip -c FILE | task-cli enqueue KEY --file -'],
 ]
+/** How much of the input is read to detect its format. */
+export const SAMPLE_SIZE = 64 * 1024
 const REPLACEMENT = '\ufffd'
 // What the accented letters and curly quotes of UTF-8 turn into when they are read as a Western code page.
 const MISREAD_UTF8 = /Ã[\u00a1-\u00ba\u00bc]|â€/
@@ -95,6 +97,11 @@ function describeInvalidText(text: string, at: number, encoding: string): string
   const [near] = text.slice(Math.max(lineStart, at - 20), at + 20).split('\n')
   const advice = 'Save the file as UTF-8, or name its encoding, such as --encoding windows-1252.'
   return `The text near ${quote(near)} is not valid ${encoding.toUpperCase()}. ${advice}`
+}
+
+/** Returns the first whole lines. The result does not depend on how the input was cut into chunks. */
+export function sampleOf(text: string, isWhole: boolean): string {
+  return isWhole ? text : text.slice(0, text.lastIndexOf('\n', SAMPLE_SIZE - 1) + 1 || SAMPLE_SIZE)
 }
 
 /** Reads ahead until `size` is reached or the stream ends. `all` yields the whole stream from its start. */

@@ -63,12 +63,74 @@ test('a list on one line is a list, whatever the lengths of its ids', async () =
   expect(await readIds(['-'], inChunks('["1","234"]'))).toEqual(['1', '234'])
 })
 
-test.each(['id,key,status\n1,mail,failed', '[{"id":"1"}]'])(
+test.each(['ID  KEY   STATUS\n1   mail  failed', '[{"id":"1"}]'])(
   'the list %j is refused with the flag to use',
   async (text) => {
     await expect(readIds(['-'], inChunks(text))).rejects.toThrow(/--format ids/)
   },
 )
+
+test.each([
+  ['CSV', 'key,id,attempts\nmail,11,3\nmail,12,1\n'],
+  ['CSV with the ids first', 'id,attempts\n11,3\n12,1\n'],
+  ['a spreadsheet', '\ufeffsep=;\r\n"Attempts";"Task ID"\r\n3;11\r\n1;12\r\n;\r\n'],
+  ['mysql --batch', 'id\tattempts\n11\t3\n12\t1\n'],
+  ['psql', ' id \n----\n 11\n 12\n(2 rows)\n\n'],
+  ['psql with two columns', ' n | id \n---+----\n 3 | 11\n 1 | 12\n(2 rows)\n'],
+  ['psql -A', 'id\n11\n12\n(2 rows)\n'],
+  ['psql -x', '-[ RECORD 1 ]\nid | 11\nn  | 3\n-[ RECORD 2 ]\nid | 12\nn  | 1\n'],
+  ['psql -t', ' 11\n 12\n\n'],
+  ['a box', '+----+\n| id |\n+----+\n| 11 |\n| 12 |\n+----+\n2 rows in set (0.00 sec)\n'],
+  ['pandas', ',id\n0,11\n1,12\n'],
+  ['R', '"","id"\n"1",11\n"2",12\n'],
+  ['an indented JSON array', '[\n  11,\n  12\n]\n'],
+  ['a column with commas', '11,\n12,\n'],
+  ['a list after its heading', 'ids,11,12\n'],
+])('the ids are taken from %s', async (_, text) => {
+  expect(await readIds(['-'], inChunks(text))).toEqual(['11', '12'])
+})
+
+test.each([' id \n----\n(0 rows)\n', '(0 rows)\n', 'Empty set (0.00 sec)\n', 'id,key\n'])(
+  'the empty result %j is an empty list',
+  async (text) => {
+    expect(await readIds(['-'], inChunks(text))).toEqual([])
+  },
+)
+
+test.each([
+  '11\t3\n12\t1\n',
+  '11\t3\n',
+  '11 3\n12 1\n',
+  '11,3\n12,\n',
+  '11;3\r\n12;1\r\n',
+  '11   3\n12\n',
+  'id\n11 3\n',
+  '"id"\n"1" 11\n',
+  '[[11,3],[12,1]]',
+  '[1] 11 12\n',
+])('the second column of %j is not taken for more ids', async (text) => {
+  await expect(readIds(['-'], inChunks(text))).rejects.toThrow(/line \d: .* looks like a row of a table/)
+})
+
+test('a table is no list as the value of --ids either', async () => {
+  await expect(readIds(['11\t3\n12\t1'])).rejects.toThrow(/--ids, line 1: .* row of a table/)
+})
+
+test('a list may go over several lines', async () => {
+  expect(await readIds(['-'], inChunks('1,2 7-8\n4\n'))).toEqual(['1', '2', '7', '8', '4'])
+})
+
+test.each([
+  [' count \n-------\n     5\n(1 row)\n', /no column headed "id" among "count"/],
+  ['id,task_id\n1,11\n', /Both "id" and "task_id"/],
+  ['id,key\n11,a\n,b\n', /line 3: The row has no id/],
+  ['id,key\n"1,234",a\n', /line 2: .*digit grouping/],
+  ['id,key\n11,a,b\n', /line 2: The row has 3 cells, but the header on line 1 has 2\.$/],
+  [' id \n----\n 11\n(2 rows)\n', /line 4: The footer says/],
+  ['0f29a634\n', /"0f29a634" is an error group.*--error-group 0f29a634/],
+])('%j is refused with its cause', async (text, message) => {
+  await expect(readIds(['-'], inChunks(text))).rejects.toThrow(message)
+})
 
 test('endless standard input is refused', async () => {
   await expect(readIds(['-'], endless('', '1\n'))).rejects.toThrow(/larger than 32 MiB/)

@@ -84,6 +84,25 @@ describe('a table as people save it', () => {
   })
 })
 
+describe('the index of pandas and the row names of R', () => {
+  test.each([
+    ['pandas', ',name,zip,city\n0,Ann,01234,Oslo\n7,Bob,99,Rome\n'],
+    ['write.csv', '"","name","zip","city"\n"1","Ann","01234","Oslo"\n"2","Bob",99,"Rome"\n'],
+    ['write.csv2 with words', '"";"name";"zip";"city"\n"a";"Ann";"01234";"Oslo"\n"b";"Bob";99;"Rome"\n'],
+    ['write.table', '"name" "zip" "city"\n"1" "Ann" "01234" "Oslo"\n"2" "Bob" 99 "Rome"\n'],
+    ['write.table with tabs', 'name\tzip\tcity\n1\tAnn\t01234\tOslo\n2\tBob\t99\tRome\n'],
+  ])('are skipped with a note: %s', async (_, content) => {
+    expect(await read(content)).toMatchObject({values: PEOPLE, warnings: [expect.stringMatching(/Skipped the first/)]})
+  })
+
+  test.each([
+    [',name\na@example.com,Ann\n', /^2: Column 1 holds "a@example.com" but has no name/],
+    ['amount\n1,5\n2,5\n', /^2: The row has 2 cells/],
+  ])('are not confused with the data in %j', async (content, expected) => {
+    expect(await refusal(content, CSV)).toMatch(expected)
+  })
+})
+
 describe('a table that is in doubt', () => {
   test.each([
     ['no header', 'a@example.com,Ann\nb@example.com,Bob', /^1: .*"a@example.com" looks like a value/],

@@ -2,6 +2,7 @@ import type {StandardSchemaV1} from '@standard-schema/spec'
 import {InvalidArgumentError} from '../../../task/errors.js'
 import {decodeJson} from '../../../task/json.js'
 import {quote} from '../../../task/text.js'
+import {NULL_CELL} from './rows.js'
 import {fieldOf} from './schema-fields.js'
 
 /** Limits the search if the schema does not say which field is wrong, as with a union. */
@@ -12,6 +13,11 @@ interface Reading {
   json: string | undefined
   label: string
 }
+
+const NULL_READINGS: Reading[] = [
+  {json: 'null', label: 'as null'},
+  {json: undefined, label: 'left out'},
+]
 
 interface Cell {
   name: string
@@ -24,7 +30,8 @@ interface Cell {
 }
 
 export function rowAsText(names: string[], texts: string[]): string {
-  return `{${names.map((name, index) => `${JSON.stringify(name)}:${JSON.stringify(texts[index])}`).join(',')}}`
+  const values = texts.map((text) => JSON.stringify(text === NULL_CELL ? null : text))
+  return `{${names.map((name, index) => `${JSON.stringify(name)}:${values[index]}`).join(',')}}`
 }
 
 /**
@@ -59,6 +66,7 @@ export async function rowForSchema(
 }
 
 function readingsOf(text: string, usesDecimalComma: boolean): Reading[] {
+  if (text === NULL_CELL) return NULL_READINGS
   const readings: Reading[] = [{json: JSON.stringify(text), label: 'as text'}]
   const add = (json: string | undefined, label: string): number => readings.push({json, label})
   const word = text.trim()
@@ -145,5 +153,6 @@ function explainCell({name, text, readings, rejections}: Cell): string {
       : rejections.map((rejection, index) => `${readings[index]?.label}, ${rejection}`).join('; ')
   const isWrittenNumber = readings.length === 1 && /^[+-]?(\d+,\d+|\d{1,3}([.,'’\s]\d{3})+([.,]\d+)?)$/.test(text)
   const advice = isWrittenNumber ? ' (write a number with a decimal point and no grouping, like 1234.5)' : ''
-  return `Column ${quote(name)} is ${text === '' ? 'empty' : quote(text)}: ${reasons}${advice}`
+  const shown = text === NULL_CELL ? 'NULL' : text === '' ? 'empty' : quote(text)
+  return `Column ${quote(name)} is ${shown}: ${reasons}${advice}`
 }

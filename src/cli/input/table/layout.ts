@@ -1,6 +1,7 @@
 import {InvalidArgumentError, InvalidOptionError} from '../../../task/errors.js'
 import {quote} from '../../../task/text.js'
 import {LineError} from '../line-error.js'
+import {findRowNames, type RowNames} from './row-names.js'
 import {type Row, sampleRows} from './rows.js'
 
 const DELIMITERS = [',', ';', '\t', '|']
@@ -12,6 +13,8 @@ const SAMPLE_ROWS = 100
 const ADDRESS = /^[^\s@]+@[^\s@.]+\.\S+$|^https?:\/\/|^[\da-f]{8}(-[\da-f]{4}){3}-/i
 // Numbers, dates and times, and everything that ADDRESS matches.
 const VALUE = new RegExp(`${/^[-+$€£]?\d[\d.,:/ TZ+-]*%?$/.source}|${ADDRESS.source}`, 'i')
+// R's write.table separates quoted cells with spaces. A backslash would be one of its escapes, which CSV lacks.
+const SPACED_QUOTES = /^\s*"[^"\n]*"( "[^"\n]*")*\n"[^"\n]*" [^\s,;|][^\\]*$/
 const MISSING = /^(|-|\?|n\/?a|null|none|nan|unknown)$/i
 
 export interface Layout {
@@ -19,6 +22,7 @@ export interface Layout {
   headerLine: number
   /** How many cells the header has. */
   width: number
+  rowNames: RowNames | undefined
 }
 
 export interface LayoutHints {
@@ -46,17 +50,24 @@ export function findLayout(sample: string, hints: LayoutHints): Layout {
     .join('\n')
   const delimiter = hints.delimiter ?? excelDelimiter ?? findDelimiter(text, hints.usualDelimiter)
   const rows = sampleRows(text, delimiter, SAMPLE_ROWS)
+  const rowNames = findRowNames(rows, text, delimiter)
+  if (rowNames) for (const row of rows.slice(rowNames === 'unlisted' ? 1 : 0)) row.cells.shift()
   const header = hints.headerLine === undefined ? findHeader(rows, hints) : rows[0]
-  return {delimiter, headerLine: hints.headerLine ?? header?.line ?? skipped + 1, width: header?.cells.length ?? 0}
+  const headerLine = hints.headerLine ?? header?.line ?? skipped + 1
+  return {delimiter, headerLine, width: header?.cells.length ?? 0, rowNames: header === rows[0] ? rowNames : undefined}
 }
 
 /** The delimiter that gives the most rows the same number of cells. */
 function findDelimiter(text: string, usual: string): string {
+  if (SPACED_QUOTES.test(text)) return ' '
   const [best, second] = DELIMITERS.map((delimiter) => {
     const rows = sampleRows(text, delimiter, SAMPLE_ROWS)
     const split = rows.filter(({cells}) => cells.length > 1)
     const isLikely = split[0] === rows[0] || split.length * 2 > rows.length
-    return {delimiter, score: isLikely ? commonestWidth(split).count : 0}
+    const {count} = commonestWidth(split)
+    // With a wrong delimiter, the lines of a quoted cell count as rows, and could outnumber the real ones.
+    const fitsEveryRow = count > 1 && count === rows.length && rows.some(({cells}) => cells.join().includes('\n'))
+    return {delimiter, score: fitsEveryRow ? SAMPLE_ROWS + 1 : isLikely ? count : 0}
   }).sort((a, b) => b.score - a.score || Number(b.delimiter === usual) - Number(a.delimiter === usual))
   if (!best?.score) return usual
   if (best.score !== second?.score || best.delimiter === '\t') return best.delimiter
@@ -78,10 +89,16 @@ function findHeader(rows: Row[], {isField}: LayoutHints): Row | undefined {
   const [header, next, ...others] = rows.slice(index)
   if (!header) return undefined
   const asItIs = `To read the file as it is, pass --header-line ${header.line}.`
-  const value = header.cells.find((cell) => VALUE.test(cell) && !isField(cell))
-  if (value !== undefined) {
-    const cause = `The first row must name the columns, but ${quote(value)} looks like a value.`
-    throw new LineError(header.line, `${cause} Add a header, or name its line with --header-line. ${asItIs}`)
+  if (next && isNameValueList([header, next, ...others])) {
+    const cause = "Each line looks like a name and its value, as in psql's expanded output. Write one record a row."
+    throw new LineError(header.line, `${cause} ${asItIs}`)
+  }
+  refuseValueAsName(header, {isField})
+  if (header.cells.length === 1 && /\S {2,}\S/.test(header.cells[0] ?? '')) {
+    throw new LineError(header.line, `The columns are aligned with spaces. Export them as CSV. ${asItIs}`)
+  }
+  if (next?.cells.every((cell, column) => /^-{2,}$/.test(cell) && cell.length >= (header.cells[column]?.length ?? 0))) {
+    throw new LineError(next.line, `This row only underlines the header. Remove it. ${asItIs}`)
   }
   if (next && isSecondHeader(next, others)) {
     const cause = 'This row looks like a second header or a row of units. Keep one header row.'
@@ -92,6 +109,26 @@ function findHeader(rows: Row[], {isField}: LayoutHints): Row | undefined {
     throw new LineError(next.line, `${cause} ${asItIs}`)
   }
   return header
+}
+
+export function refuseValueAsName({line, cells}: Row, {isField}: Pick<LayoutHints, 'isField'>): void {
+  const value = cells.find((cell) => VALUE.test(cell) && !isField(cell))
+  if (value === undefined) return
+  const cause = `The first row must name the columns, but ${quote(value)} looks like a value.`
+  const advice =
+    cells.length === 1
+      ? 'For a string a line, pass --format lines. Otherwise add a header.'
+      : 'Add a header, or name its line with --header-line.'
+  throw new LineError(line, `${cause} ${advice} To read the file as it is, pass --header-line ${line}.`)
+}
+
+/** True if there are two columns, and the first repeats the same names over and over, starting in the header. */
+function isNameValueList(rows: Row[]): boolean {
+  const names = rows.map(({cells}) => cells[0])
+  const period = names.indexOf(names[0], 1)
+  // A table that was appended to itself repeats its whole header, and has its own message.
+  if (rows[0]?.cells.length !== 2 || !names[0] || period === -1) return false
+  return rows[period]?.cells[1] !== rows[0].cells[1] && names.every((name, index) => name === names[index % period])
 }
 
 /** The first row that is as wide as the table and made up mostly of the schema's field names. */
@@ -130,7 +167,7 @@ function isSecondHeader({cells}: Row, below: Row[]): boolean {
 }
 
 /** True if a word in the row stands above a column of addresses, or above the values of a one-column table. */
-function namesItsColumn({cells}: Row, below: Row[]): boolean {
+export function namesItsColumn({cells}: Row, below: Row[]): boolean {
   if (below.length === 0 || cells.some((cell) => VALUE.test(cell))) return false
   const kind = cells.length === 1 ? VALUE : ADDRESS
   return cells.some((cell, column) => !MISSING.test(cell) && below.every((row) => kind.test(row.cells[column] ?? '')))

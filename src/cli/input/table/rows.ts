@@ -10,6 +10,9 @@ export interface Row {
   cells: string[]
 }
 
+/** Stands for SQL's NULL in a row. No text is equal to it, because input with a NUL character is refused. */
+export const NULL_CELL = '\0'
+
 const BAD_QUOTE =
   'A quote is not closed, or text follows it. Put the whole cell in quotes, and write a quote inside it twice ("").'
 const TOO_LARGE = 'The row is larger than 4 MiB, or a quote in it is not closed.'
@@ -84,7 +87,7 @@ function toRow(cells: string[], lastLine: number): Row {
   return {line: cells.reduce((line, cell) => line - countLineBreaks(cell), lastLine), cells}
 }
 
-function isBlank({cells}: Row): boolean {
+export function isBlank({cells}: Row): boolean {
   return cells.every((cell) => cell === '')
 }
 
