@@ -1,19 +1,19 @@
 import {AsyncResource} from 'node:async_hooks'
-import {type Database, openDatabase} from './database/database.js'
-import {migrate} from './database/migrations/migrate.js'
-import {IN_MEMORY} from './database/target.js'
+import type {Database} from './database/database.js'
+import {openDatabase} from './database/open.js'
+import {IN_MEMORY} from './database/url.js'
 import {Enqueuer} from './enqueue/enqueuer.js'
 import {handlerServices} from './enqueue/handler-services.js'
 import {Transactions} from './enqueue/transactions.js'
-import type {OperationContext} from './operations/context.js'
-import type {OperatorHost} from './operations/operator.js'
+import type {OperatorHost} from './operator.js'
+import {Reporter} from './runtime/reporter.js'
+import type {OperationContext, Runtime} from './runtime/runtime.js'
+import type {WakeUp} from './runtime/wake-up.js'
+import {createSchema} from './schema/migrate.js'
 import {Store} from './store/store.js'
 import {InvalidStateError} from './task/errors.js'
-import type {Nudge} from './task/nudge.js'
 import {Registry} from './task/registry.js'
 import {resolveSettings, type Settings, type TaskManagerOptions} from './task/settings.js'
-import {Reporter} from './worker/reporter.js'
-import type {Runtime} from './worker/runtime.js'
 import {Broadcaster} from './worker/wake-ups.js'
 import {Worker} from './worker/worker.js'
 
@@ -25,7 +25,7 @@ export class Engine implements Runtime, OperatorHost {
   readonly store: Store
   readonly transactions: Transactions
   readonly enqueuer: Enqueuer
-  /** From the end of `start` to the end of `stop`. */
+  /** Set from the end of `start` to the end of `stop`. */
   worker: Worker | undefined
   readonly #applicationDatabase: Database
   readonly #broadcaster: Broadcaster
@@ -44,7 +44,7 @@ export class Engine implements Runtime, OperatorHost {
       openDatabase(source, {...settings, onStatement: (sql) => this.reporter.statement(sql)})
     this.#applicationDatabase = open(settings.dryRun ? (options.database ?? IN_MEMORY) : options.database)
     this.store = settings.dryRun
-      ? new Store(open(IN_MEMORY), 'tasks', migrate)
+      ? new Store(open(IN_MEMORY), 'tasks', createSchema)
       : new Store(this.#applicationDatabase, settings.table)
     this.transactions = new Transactions(this, this.#applicationDatabase)
     this.enqueuer = new Enqueuer(this, this.transactions, () => this.worker)
@@ -52,9 +52,9 @@ export class Engine implements Runtime, OperatorHost {
     this.#signal = options.signal
   }
 
-  readonly nudge = (nudge: Nudge): void => {
-    this.worker?.nudge(nudge)
-    this.#broadcaster.send(nudge)
+  readonly wake = (wakeUp: WakeUp): void => {
+    this.worker?.wake(wakeUp)
+    this.#broadcaster.send(wakeUp)
   }
 
   detach<T>(work: () => T): T {
@@ -62,13 +62,14 @@ export class Engine implements Runtime, OperatorHost {
   }
 
   context(): OperationContext {
-    return {run: this.transactions.current?.run ?? this.store.operator, settings: this.settings, nudge: this.nudge}
+    const {store, settings, wake} = this
+    return {dialect: store.dialect, run: this.transactions.current?.run ?? store.runAsOperator, settings, wake}
   }
 
   async refreshRules(): Promise<void> {
     if (this.transactions.current) return
     await this.worker?.rules.refresh()
-    this.worker?.nudge({scan: true})
+    this.worker?.wake({scan: true})
   }
 
   start(): Promise<void> {

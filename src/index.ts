@@ -1,7 +1,4 @@
-export type {
-  /** The kind of database. `mysql` includes MariaDB. */
-  DatabaseKind,
-} from './database/connection.js'
+export type {DatabaseKind} from './database/connection.js'
 export type {ForeignTransaction, TransactionAdapter} from './database/foreign-transaction.js'
 export {
   /** The options of `webhook`. */

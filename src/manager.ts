@@ -3,8 +3,8 @@ import type {DatabaseKind} from './database/connection.js'
 import type {ForeignTransaction} from './database/foreign-transaction.js'
 import {Engine} from './engine.js'
 import type {TransactionCallback} from './enqueue/transactions.js'
-import {Operator} from './operations/operator.js'
 import {poll, waitFor} from './operations/wait.js'
+import {Operator} from './operator.js'
 import {checkOptionNames, checkType, type TaskId} from './task/checks.js'
 import type {RunParameters, TaskDefinition, TaskReference, UntypedTables} from './task/definition.js'
 import {InvalidStateError} from './task/errors.js'
@@ -42,7 +42,7 @@ export class TaskManager<Tables = UntypedTables> extends Operator {
   /** The database and the table that hold the tasks. The description contains no password. */
   get target(): {kind: DatabaseKind; description: string; table: string} {
     const {database, tables} = this.#engine.store
-    return {kind: database.kind, description: database.description, table: tables.given}
+    return {kind: database.dialect.kind, description: database.description, table: tables.given}
   }
 
   /** The id of this manager's worker, or undefined if the manager is not started. */

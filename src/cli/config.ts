@@ -1,6 +1,6 @@
 import {existsSync, statSync} from 'node:fs'
 import {dirname, resolve} from 'node:path'
-import {IN_MEMORY, parseTarget} from '../database/target.js'
+import {parseTarget} from '../database/target.js'
 import {checkOptionNames, checkType} from '../task/checks.js'
 import type {TaskCliConfig} from '../task/config.js'
 import {InvalidOptionError} from '../task/errors.js'
@@ -48,7 +48,7 @@ export async function loadProject(flags: ProjectFlags): Promise<Project> {
 /** Not part of `loadProject`, because a command that opens no database must not fail on an unsupported URL. */
 export function refuseInMemory({database}: TaskManagerOptions): void {
   const target = typeof database === 'string' ? parseTarget(database) : undefined
-  if (target?.kind === 'sqlite' && target.path === IN_MEMORY) {
+  if (target?.isInMemory) {
     throw new InvalidOptionError('A database in memory would be gone when the command ends. Name a file.')
   }
 }

@@ -1,48 +1,22 @@
-import {CompiledQuery, type Kysely, sql, type Transaction} from 'kysely'
-import {ConnectionError, InvalidOptionError} from '../task/errors.js'
+import type {Kysely, Transaction} from 'kysely'
+import {ConnectionError} from '../task/errors.js'
+import {messageOf} from '../task/text.js'
 import type {Borrow} from './borrow.js'
-import {type Compile, compiler} from './compile.js'
-import type {DatabaseKind, Query, Role} from './connection.js'
+import type {Query, Role} from './connection.js'
 import type {Database, DatabaseOptions} from './database.js'
-import {type AfterError, shieldFromLoss} from './drivers/postgres-shield.js'
-import {fromDriverResult} from './drivers/result.js'
-import {classify, messageOf} from './faults.js'
+import type {Dialect} from './dialect.js'
+import {dialectOf} from './dialects.js'
+import {classify} from './faults.js'
+import {queryThrough} from './kysely-handles.js'
 import {pooledSession, type Session} from './session.js'
-
-const BEGIN: Record<DatabaseKind, readonly string[]> = {
-  postgres: ['begin isolation level read committed'],
-  mysql: ['set transaction isolation level read committed', 'begin'],
-  sqlite: ['begin immediate'],
-}
 
 const CONNECTION_WAIT = 30_000
 const SECOND_CONNECTION_WAIT = 10_000
 
-/** By shape, because the application may have its own copy of Kysely. */
-export function isKysely(value: unknown): value is Kysely<unknown> {
-  return typeof (value as Partial<Kysely<unknown>> | null | undefined)?.withoutPlugins === 'function'
-}
-
-/** Asks the instance how it spells SQL, which also works for a dialect of someone else's making. */
-export function kindOf(kysely: Kysely<unknown>): DatabaseKind {
-  const sample = sql`${1} ${sql.id('a')}`.compile(kysely.withoutPlugins()).sql
-  const kind = ({'$1 "a"': 'postgres', '? `a`': 'mysql', '? "a"': 'sqlite'} as Record<string, DatabaseKind>)[sample]
-  if (!kind) throw new InvalidOptionError('The Kysely instance is not for PostgreSQL, MySQL, MariaDB or SQLite.')
-  return kind
-}
-
-/** Sends statements past the instance's plugins, which would rename our columns or parse our JSON. */
-export function queryThrough(kysely: Kysely<unknown>): Query {
-  const bare = kysely.withoutPlugins()
-  return async (statement) =>
-    fromDriverResult(await bare.executeQuery(CompiledQuery.raw(statement.sql, [...statement.parameters])))
-}
-
 /** The application's own Kysely instance. Its connections are borrowed, never set up and never closed. */
 export class ApplicationDatabase implements Database {
-  readonly kind: DatabaseKind
+  readonly dialect: Dialect
   readonly description = "of the application's Kysely instance"
-  readonly compile: Compile
   readonly onStatement: (sql: string) => void
   readonly target = undefined
   readonly #shared: Session
@@ -54,22 +28,20 @@ export class ApplicationDatabase implements Database {
     private readonly kysely: Kysely<unknown>,
     options: DatabaseOptions,
   ) {
-    this.kind = kindOf(kysely)
-    this.compile = compiler(this.kind)
+    this.dialect = dialectOf(kysely)
     this.onStatement = options.onStatement
-    this.#shared = pooledSession(this, this.#borrow, BEGIN[this.kind])
-    this.#heartbeat = pooledSession(this, this.#borrowReserved, BEGIN[this.kind])
+    this.#shared = pooledSession(this, this.#borrow, this.dialect.transactions.beginLent)
+    this.#heartbeat = pooledSession(this, this.#borrowReserved, this.dialect.transactions.beginLent)
   }
 
   transaction<T>(work: (tx: Transaction<unknown>) => Promise<T>): Promise<T> {
     return this.kysely.connection().execute(async (connection) => {
-      const afterError = await this.#shield(connection)
+      const afterError = await this.dialect.kysely.guard?.(connection)
       try {
         return await connection.transaction().execute(async (tx) => {
-          if (this.kind === 'sqlite') await takeWriteLock(queryThrough(tx))
+          await this.dialect.kysely.afterBegin?.(queryThrough(tx))
           const result = await work(tx)
-          // After a swallowed error PostgreSQL answers the commit with a rollback, which Kysely takes for success.
-          if (this.kind === 'postgres') await queryThrough(tx)({sql: 'select 1', parameters: []})
+          await this.dialect.kysely.beforeCommit?.(queryThrough(tx))
           return result
         })
       } catch (error) {
@@ -84,8 +56,8 @@ export class ApplicationDatabase implements Database {
   }
 
   async reserveHeartbeat(): Promise<() => void> {
-    // Kysely has one SQLite connection; and whoever holds it for writing also keeps any rescuer waiting.
-    if (this.kind === 'sqlite') return () => {}
+    // With one write lock, a writer that blocks the heartbeat also blocks every rescuer.
+    if (this.dialect.hasOneWriter) return () => {}
     const release = (): void => {
       this.#reserving = false
       this.#dropReserved()
@@ -149,7 +121,7 @@ export class ApplicationDatabase implements Database {
       this.kysely
         .connection()
         .execute(async (connection) => {
-          const afterError = await this.#shield(connection)
+          const afterError = await this.dialect.kysely.guard?.(connection)
           clearTimeout(timer)
           const send = queryThrough(connection)
           const query: Query = async (statement) => {
@@ -164,7 +136,7 @@ export class ApplicationDatabase implements Database {
         })
         .catch((cause: unknown) => {
           clearTimeout(timer)
-          // Kysely's own refusal, after it was destroyed, has no code and will not pass by waiting.
+          // An error without a code is Kysely's own, such as after `destroy()`. It is no outage, so waiting will not help.
           if (!(cause instanceof Error && 'code' in cause)) return reject(cause)
           reject(
             new ConnectionError(`Cannot connect to the database ${this.description}: ${messageOf(cause)}`, {cause}),
@@ -172,21 +144,6 @@ export class ApplicationDatabase implements Database {
         })
     })
   }
-
-  #shield(connection: Kysely<unknown>): Promise<AfterError> | undefined {
-    return this.kind === 'postgres' ? shieldFromLoss(connection) : undefined
-  }
-}
-
-/** Kysely's `begin` is deferred: a write after a read would fail at once if another process wrote in between. */
-async function takeWriteLock(query: Query): Promise<void> {
-  const send = async (sql: string): Promise<unknown> => query({sql, parameters: []})
-  await send('rollback')
-  await send('begin immediate').catch(async (error: unknown) => {
-    // Kysely is about to roll back, and would hide this error if there were nothing to roll back.
-    await send('begin')
-    throw error
-  })
 }
 
 interface Loan {

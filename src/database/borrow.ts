@@ -8,11 +8,11 @@ import type {Pool} from './pool.js'
 /** Lends one connection for the length of `work`. */
 export type Borrow = <T>(work: (query: Query) => MaybePromise<T>) => Promise<T>
 
-/** With `patience`, a statement that gets no answer in that many milliseconds loses its connection instead of hanging. */
-export function borrowFrom(pool: Pool, description: string, patience?: number): Borrow {
+/** If a statement gets no answer within `timeout` milliseconds, its connection is cut so that it does not hang. */
+export function borrowFrom(pool: Pool, description: string, timeout?: number): Borrow {
   return async (work) => {
     const connection = await pool.acquire()
-    const deadline = patience && !connection.isLocal ? new Deadline(patience, () => connection.destroy()) : undefined
+    const deadline = timeout && !connection.isLocal ? new Deadline(timeout, () => connection.destroy()) : undefined
     try {
       return await work((statement) => {
         deadline?.renew()
@@ -20,12 +20,12 @@ export function borrowFrom(pool: Pool, description: string, patience?: number): 
       })
     } catch (cause) {
       if (classify(cause) === 'unavailable' && !connection.isLocal) {
-        // Its idle siblings most likely lead to the same dead or demoted server.
+        // The pool's idle connections most likely lead to the same dead or demoted server.
         pool.close()
         connection.destroy()
       }
       if (!deadline?.passed) throw cause
-      throw new ConnectionError(`The database ${description} gave no answer in ${formatDuration(patience ?? 0)}.`, {
+      throw new ConnectionError(`The database ${description} gave no answer in ${formatDuration(timeout ?? 0)}.`, {
         cause,
       })
     } finally {

@@ -1,6 +1,16 @@
+/** The kind of database. `mysql` includes MariaDB. */
 export type DatabaseKind = 'postgres' | 'mysql' | 'sqlite'
 
 export type MaybePromise<T> = T | Promise<T>
+
+/** Where a database is. Each driver adds members of its own. It is plain data, so it can be sent to another thread. */
+export interface Target {
+  kind: DatabaseKind
+  /** Safe to print: it has no password and no parameters. */
+  description: string
+  /** True if the database exists only inside one connection. */
+  isInMemory?: boolean
+}
 
 export interface Statement {
   readonly sql: string
@@ -10,54 +20,52 @@ export interface Statement {
 export interface QueryResult {
   rows: unknown[]
   affected: number
-  /** On MySQL, those of the affected rows whose values are now different. */
+  /** How many of the affected rows now have different values, if the driver reports it. */
   changed?: number
-  /** The first id that an insert made, where the driver tells. */
+  /** The first id that an insert made, if the driver reports it. */
   insertId?: string
 }
 
-/** SQLite answers at once, so that none of our transactions on it stays open across an `await`. */
+/** Sends one statement. An embedded database answers at once, so our transactions on it never span an `await`. */
 export type Query = (statement: Statement) => MaybePromise<QueryResult>
 
 /** One connection that task-cli opened. */
 export interface Connection {
   query: Query
-  /** It has failed or been closed, and must not be used again. */
+  /** True if the connection has failed or was closed. It must not be used again. */
   readonly broken: boolean
-  /** It has no socket that could drop or stall. */
+  /** True if there is no socket that could drop or stall. */
   readonly isLocal?: boolean
-  /** Only on SQLite, which can tell without a statement. */
+  /** Present if the driver can tell without sending a statement. */
   readonly inTransaction?: boolean
-  /** Whether it keeps the process alive. An idle one does not. */
+  /** Sets whether the connection keeps the process alive. An idle connection does not. */
   holdProcess(hold: boolean): void
-  /** Says goodbye to the server without waiting for its answer. */
+  /** Closes the connection in an orderly way, without waiting for the server's answer. */
   close(): void
-  /** Cuts it at once, failing whatever is in flight. */
+  /** Cuts the connection at once. A statement in flight fails. */
   destroy(): void
-  /** Only on a direct PostgreSQL connection. */
+  /** Present if the connection can receive notifications. A connection through a pooler cannot. */
   onNotification?(listener: (payload: string) => void, onEnd: () => void): void
 }
 
 /**
- * What a connection is for. Each role has a pool of its own, so that none can starve another.
+ * What a connection is for. Each role has a pool of its own, so that no role can starve another.
  * - `application`: the transactions that are handed to callers. It keeps the server's defaults.
  * - `operator`: lists, changes, migrations and whatever else may rightly take long.
- * - `engine`: the worker's statements and batched inserts, tuned for speed and bounded in time.
+ * - `worker`: the worker's statements and batched inserts, tuned for speed and bounded in time.
  * - `heartbeat`: the worker's heartbeat alone.
  */
-export type Role = 'application' | 'operator' | 'engine' | 'heartbeat'
+export type Role = 'application' | 'operator' | 'worker' | 'heartbeat'
 
 export interface ConnectOptions {
   role: Role
-  /** Milliseconds after which the server ends a silent engine transaction, so that a frozen worker holds no locks. */
+  /** Milliseconds after which the server ends a worker's silent transaction, so that a frozen worker holds no locks. */
   idleLimit: number
-  /** Whether a missing SQLite file may be created. */
+  /** Whether a missing database file may be created. */
   create: boolean
 }
 
-export const DEFAULT_CONNECT_TIMEOUT = 10_000
-
-/** Goes on with a value at once where it is at hand, so that synchronous work stays synchronous. */
+/** Like `then`, but calls `next` at once if `value` is no promise, so that synchronous work stays synchronous. */
 export function andThen<T, U>(value: MaybePromise<T>, next: (value: T) => MaybePromise<U>): MaybePromise<U> {
   return value instanceof Promise ? value.then(next) : next(value)
 }

@@ -1,8 +1,8 @@
 const TICKS = 4
 
 /**
- * A time limit on an answer from the network. It is counted in ticks, and a blocked event loop costs only one of
- * them: an answer that lay unread behind a busy handler was not late.
+ * A time limit on an answer from the network. It is counted in ticks, and a blocked event loop costs only one tick.
+ * So an answer that arrived in time, while a handler blocked the loop, does not count as late.
  */
 export class Deadline {
   readonly #timer: NodeJS.Timeout
@@ -33,7 +33,7 @@ export class Deadline {
   }
 }
 
-/** Gives the answer, or rejects with the error of `late`. */
+/** Returns the answer, or rejects with the error of `late`. */
 export function answerWithin<T>(milliseconds: number, answer: T | Promise<T>, late: () => Error): Promise<T> {
   return new Promise((resolve, reject) => {
     const deadline = new Deadline(milliseconds, () => reject(late()))

@@ -1,9 +1,11 @@
+import type {Kysely} from 'kysely'
 import {InvalidOptionError, InvalidStateError} from '../task/errors.js'
-import {isKysely, kindOf, queryThrough} from './application-database.js'
-import {compiler} from './compile.js'
-import type {DatabaseKind, Query} from './connection.js'
-import {fromDriverResult} from './drivers/result.js'
-import {type Session, transactionSession, type Wire} from './session.js'
+import type {Query} from './connection.js'
+import type {Dialect, DriverHandle} from './dialect.js'
+import {DIALECTS, dialectOf} from './dialects.js'
+import {isKysely, queryThrough} from './kysely-handles.js'
+import {fromDriverResult} from './result.js'
+import {type Session, type SqlTarget, transactionSession} from './session.js'
 
 /** Lets any ORM that can run SQL lend its transaction. */
 export interface TransactionAdapter {
@@ -21,37 +23,20 @@ export type ForeignTransaction =
   | {query(sql: never, ...rest: never[]): unknown}
   | {readonly inTransaction: boolean}
 
-export interface JoinedTransaction {
+export interface JoinedTransaction extends Omit<DriverHandle, 'query'> {
   session: Session
-  /** Only for better-sqlite3, whose transaction may end before anything asynchronous gets its turn. */
-  isSynchronous?: boolean
 }
 
-/** Every member that tells the kinds of handle apart, or is called on one of them. */
-interface Handle extends Partial<TransactionAdapter> {
-  inTransaction?: boolean
-  prepare(sql: string): {reader: boolean; all(parameters: unknown): unknown; run(parameters: unknown): unknown}
-  query(sql: string | object, parameters?: readonly unknown[]): Promise<unknown>
-  promise?(): Handle
-  isCommitted?: boolean
-  isRolledBack?: boolean
-  escapeIdentifier?: unknown
-  getTransactionStatus?(): string | null
-  readyForQuery?: boolean
-  beginTransaction?: unknown
-  totalCount?: number
-  getConnection?: unknown
-}
+const joined = new WeakMap<SqlTarget, WeakMap<object, JoinedTransaction>>()
 
-const joined = new WeakMap<Wire, WeakMap<object, JoinedTransaction>>()
-
-/** The same handle always gives the same session, so that concurrent calls on it take turns. */
-export function joinTransaction(wire: Wire, handle: ForeignTransaction): JoinedTransaction {
+/** The same handle always gets the same session, so that concurrent calls on the handle take turns. */
+export function joinTransaction(target: SqlTarget, handle: ForeignTransaction): JoinedTransaction {
   if (typeof handle !== 'function' && (typeof handle !== 'object' || handle === null)) throw unknownHandle()
-  const known = joined.get(wire) ?? new WeakMap<object, JoinedTransaction>()
-  const transaction = known.get(handle) ?? recognize(wire, handle as unknown as Handle)
-  joined.set(wire, known.set(handle, transaction))
-  if (isOutsideTransaction(handle as unknown as Handle)) {
+  const known = joined.get(target) ?? new WeakMap<object, JoinedTransaction>()
+  const transaction =
+    known.get(handle) ?? (isAdapter(handle) ? joinAdapter(target, handle) : joinHandle(target, handle))
+  joined.set(target, known.set(handle, transaction))
+  if (transaction.isOutsideTransaction()) {
     throw new InvalidStateError(
       'What runWithTx was given is not in a transaction, so the task would commit on its own.',
     )
@@ -59,52 +44,52 @@ export function joinTransaction(wire: Wire, handle: ForeignTransaction): JoinedT
   return transaction
 }
 
-/** As far as the driver can tell without a statement. */
-function isOutsideTransaction(handle: Handle): boolean {
-  if (handle.runSql) return false
-  // What a busy pg client is waiting for may be its `begin`.
-  if (handle.getTransactionStatus) return handle.getTransactionStatus() === 'I' && handle.readyForQuery === true
-  return handle.inTransaction === false || handle.isCommitted === true || handle.isRolledBack === true
+function isAdapter(handle: object): handle is TransactionAdapter {
+  return typeof (handle as Partial<TransactionAdapter>).runSql === 'function'
 }
 
-function recognize(wire: Wire, handle: Handle): JoinedTransaction {
-  const through = (kind: DatabaseKind, query: Query): Session => {
-    if (kind === wire.kind) return transactionSession(wire, query)
-    throw new InvalidOptionError(
-      `runWithTx was given a ${kind} transaction, but the manager's database is ${wire.kind}.`,
-    )
+function joinAdapter(target: SqlTarget, adapter: TransactionAdapter): JoinedTransaction {
+  // Stay synchronous if the ORM is: it may commit before any asynchronous work gets its turn.
+  const query: Query = ({sql}) => {
+    const answer = adapter.runSql(sql)
+    return isThenable(answer) ? Promise.resolve(answer).then(fromDriverResult) : fromDriverResult(answer)
   }
-  if (typeof handle.runSql === 'function') {
-    const {kind, description, onStatement} = wire
-    const inlined: Wire = {kind, description, onStatement, compile: compiler(kind, true)}
-    // An ORM that answers at once may commit before anything asynchronous gets its turn.
-    const query: Query = ({sql}) => {
-      const answer = handle.runSql?.(sql)
-      return isThenable(answer) ? Promise.resolve(answer).then(fromDriverResult) : fromDriverResult(answer)
-    }
-    return {session: transactionSession(inlined, query)}
-  }
-  if (isKysely(handle) ? !handle.isTransaction : handle.totalCount !== undefined || handle.getConnection) {
+  return {session: transactionSession(target, query, target.dialect.compileInline), isOutsideTransaction: () => false}
+}
+
+function joinHandle(target: SqlTarget, handle: object): JoinedTransaction {
+  const {dialect, found} = isKysely(handle) ? recognizeKysely(handle) : recognizeDriver(handle)
+  if (found === 'pool') {
     throw new InvalidOptionError('runWithTx was given a pool, not a transaction, so the task would commit on its own.')
   }
-  if (isKysely(handle)) return {session: through(kindOf(handle), queryThrough(handle))}
-  if (typeof handle.inTransaction === 'boolean') {
-    const session = through('sqlite', ({sql, parameters}) => {
-      const statement = handle.prepare(sql)
-      return fromDriverResult(statement.reader ? statement.all(parameters) : statement.run(parameters))
-    })
-    return {session, isSynchronous: true}
+  if (dialect !== target.dialect) {
+    throw new InvalidOptionError(
+      `runWithTx was given a ${dialect.kind} transaction, but the manager's database is ${target.dialect.kind}.`,
+    )
   }
-  if (handle.escapeIdentifier || handle.getTransactionStatus) {
-    return {
-      session: through('postgres', async ({sql, parameters}) => fromDriverResult(await handle.query(sql, parameters))),
-    }
+  const {query, ...rest} = found
+  return {...rest, session: transactionSession(target, query)}
+}
+
+interface Recognized {
+  dialect: Dialect
+  found: DriverHandle | 'pool'
+}
+
+function recognizeKysely(handle: Kysely<unknown> & {isCommitted?: boolean; isRolledBack?: boolean}): Recognized {
+  const isOutsideTransaction = (): boolean => handle.isCommitted === true || handle.isRolledBack === true
+  return {
+    dialect: dialectOf(handle),
+    found: handle.isTransaction ? {query: queryThrough(handle), isOutsideTransaction} : 'pool',
   }
-  if (!handle.beginTransaction) throw unknownHandle()
-  const connection = handle.promise?.() ?? handle
-  // The connection may have been told to shape its rows otherwise.
-  const plainRows = {rowsAsArray: false, nestTables: false}
-  return {session: through('mysql', async ({sql}) => fromDriverResult(await connection.query({sql, ...plainRows}, [])))}
+}
+
+function recognizeDriver(handle: object): Recognized {
+  for (const dialect of Object.values(DIALECTS)) {
+    const found = dialect.transactions.recognize(handle)
+    if (found) return {dialect, found}
+  }
+  throw unknownHandle()
 }
 
 function isThenable(value: unknown): value is PromiseLike<unknown> {

@@ -1,30 +1,23 @@
 import {
   type CompiledQuery,
   type DatabaseConnection,
-  type Dialect,
   type Driver,
   Kysely,
-  MysqlDialect,
-  PostgresDialect,
   type QueryResult,
-  SqliteDialect,
   type TransactionSettings,
 } from 'kysely'
-import type {Connection, DatabaseKind} from './connection.js'
-import {classify, type Fault} from './faults.js'
+import type {Connection} from './connection.js'
+import type {Dialect, TransactionSupport} from './dialect.js'
+import {classify} from './faults.js'
 import type {Pool} from './pool.js'
 
 /** Kysely's own compilers and introspectors, over task-cli's connections in place of Kysely's drivers. */
-export function kyselyOnPool(kind: DatabaseKind, pool: Pool): Kysely<unknown> {
+export function kyselyOnPool(dialect: Dialect, pool: Pool): Kysely<unknown> {
   const unused = (): Promise<never> => Promise.reject(new Error('The stock driver is never created.'))
-  const stock: Dialect = {
-    postgres: () => new PostgresDialect({pool: unused}),
-    mysql: () => new MysqlDialect({pool: unused}),
-    sqlite: () => new SqliteDialect({database: unused}),
-  }[kind]()
+  const stock = dialect.kysely.stockDialect(unused)
   return new Kysely({
     dialect: {
-      createDriver: () => new PoolDriver(kind, pool),
+      createDriver: () => new PoolDriver(dialect.transactions, pool),
       createAdapter: () => stock.createAdapter(),
       createIntrospector: (database) => stock.createIntrospector(database),
       createQueryCompiler: () => stock.createQueryCompiler(),
@@ -40,7 +33,7 @@ class Loan implements DatabaseConnection {
 
   constructor(
     readonly connection: Connection,
-    private readonly kind: DatabaseKind,
+    private readonly transactions: TransactionSupport,
   ) {}
 
   async executeQuery<Row>({sql, parameters}: Pick<CompiledQuery, 'sql' | 'parameters'>): Promise<QueryResult<Row>> {
@@ -58,16 +51,11 @@ class Loan implements DatabaseConnection {
       }
     } catch (error) {
       const fault = classify(error)
-      if (!sql.startsWith('begin') && this.#hasRolledBack(fault)) this.#ended = error
+      const hasEnded = fault === 'unavailable' || this.transactions.hasRolledBack(fault, this.connection)
+      if (hasEnded && !sql.startsWith('begin')) this.#ended = error
       if (fault === 'unavailable' && !this.connection.isLocal) this.connection.destroy()
       throw error
     }
-  }
-
-  #hasRolledBack(fault: Fault): boolean {
-    if (fault === 'unavailable') return true
-    // A constraint or a trigger can end SQLite's transaction.
-    return this.kind === 'mysql' ? fault === 'conflict' : this.connection.inTransaction === false
   }
 
   async *streamQuery<Row>(query: CompiledQuery): AsyncIterableIterator<QueryResult<Row>> {
@@ -81,22 +69,18 @@ class Loan implements DatabaseConnection {
 
 class PoolDriver implements Driver {
   constructor(
-    private readonly kind: DatabaseKind,
+    private readonly transactions: TransactionSupport,
     private readonly pool: Pool,
   ) {}
 
   async init(): Promise<void> {}
 
   async acquireConnection(): Promise<Loan> {
-    return new Loan(await this.pool.acquire(), this.kind)
+    return new Loan(await this.pool.acquire(), this.transactions)
   }
 
   async beginTransaction(loan: Loan, {isolationLevel}: TransactionSettings): Promise<void> {
-    if (this.kind === 'sqlite') return loan.send('begin immediate')
-    if (!isolationLevel) return loan.send('begin')
-    if (this.kind === 'postgres') return loan.send(`begin isolation level ${isolationLevel}`)
-    await loan.send(`set transaction isolation level ${isolationLevel}`)
-    await loan.send('begin')
+    for (const sql of this.transactions.beginForCaller(isolationLevel)) await loan.send(sql)
   }
 
   commitTransaction(loan: Loan): Promise<void> {

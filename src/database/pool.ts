@@ -13,7 +13,7 @@ interface Idle {
 }
 
 /**
- * One pool for all three drivers, in place of theirs: it can fail over between hosts, waits for a free connection
+ * One pool for all drivers, in place of their own: it can fail over between hosts, waits for a free connection
  * without a timeout, lets the process exit when idle, and opens again after `close`.
  */
 export class Pool {
@@ -42,7 +42,7 @@ export class Pool {
       this.#lent.add(connection)
       return connection
     } catch (error) {
-      // With no connection to wait for, each in the queue would sit out a connect timeout of its own, in turn.
+      // If no connection is open, fail all waiters now. Otherwise each would wait through its own connect timeout.
       if (this.#lent.size + this.#idle.length === 0) for (const {reject} of this.#waiting.splice(0)) reject(error)
       this.#passTurn()
       throw error

@@ -1,20 +1,19 @@
 import {setTimeout as sleep} from 'node:timers/promises'
 import type {Borrow} from './borrow.js'
-import type {Compile} from './compile.js'
-import {andThen, type DatabaseKind, type MaybePromise, type Query, type QueryResult} from './connection.js'
+import {andThen, type MaybePromise, type Query} from './connection.js'
+import type {Dialect} from './dialect.js'
 import {classify, toOwnError} from './faults.js'
-import {type Boundaries, perform, type Steps, savepoint} from './steps.js'
+import {type Boundaries, type DbOperation, runOperation, savepoint} from './operation.js'
 
 /** Somewhere to run operations. */
 export interface Session {
-  run<T>(operation: () => Steps<T>): MaybePromise<T>
+  run<T>(operation: () => DbOperation<T>): MaybePromise<T>
 }
 
-/** How one database's statements are written and watched. */
-export interface Wire {
-  kind: DatabaseKind
+/** The database that a session sends its statements to. */
+export interface SqlTarget {
+  dialect: Dialect
   description: string
-  compile: Compile
   /** Sees each statement as it is sent. */
   onStatement(sql: string): void
 }
@@ -25,16 +24,18 @@ export function pauseAfterConflict(conflicts: number): Promise<void> {
   return sleep(Math.random() * 5 * conflicts)
 }
 
-/** Runs each operation on a borrowed connection, and again from the top where it lost a race. */
-export function pooledSession(wire: Wire, borrow: Borrow, begin: readonly string[]): Session {
+/** Runs each operation on a borrowed connection, and starts it again if it lost a race. */
+export function pooledSession(target: SqlTarget, borrow: Borrow, begin: readonly string[]): Session {
   const boundaries: Boundaries = {begin, commit: ['commit'], rollback: ['rollback']}
   return {
     async run(operation) {
       for (let conflicts = 1; ; conflicts++) {
         try {
-          return await borrow((query) => perform(operation(), onWire(wire, query), wire.compile, boundaries))
+          return await borrow((query) =>
+            runOperation(operation(), observed(target, query), target.dialect.compile, boundaries),
+          )
         } catch (error) {
-          if (classify(error) !== 'conflict' || conflicts > MAX_CONFLICTS) throw toOwnError(error, wire.description)
+          if (classify(error) !== 'conflict' || conflicts > MAX_CONFLICTS) throw toOwnError(error, target.description)
         }
         await pauseAfterConflict(conflicts)
       }
@@ -48,11 +49,11 @@ const WITHIN_CALLER = savepoint('task_cli')
  * Runs operations inside someone's open transaction, one after another. Nothing is retried, because a deadlock takes
  * the whole transaction with it; and errors stay the driver's own, which is what the caller's retry loop looks for.
  */
-export function transactionSession(wire: Wire, query: Query): Session {
+export function transactionSession(target: SqlTarget, query: Query, compile = target.dialect.compile): Session {
   let busy: Promise<void> | undefined
   return {
-    run<T>(operation: () => Steps<T>) {
-      const result = andThen(busy, () => perform(operation(), onWire(wire, query), wire.compile, WITHIN_CALLER))
+    run<T>(operation: () => DbOperation<T>) {
+      const result = andThen(busy, () => runOperation(operation(), observed(target, query), compile, WITHIN_CALLER))
       if (result instanceof Promise) {
         const free = (): void => {
           if (busy === turn) busy = undefined
@@ -65,21 +66,10 @@ export function transactionSession(wire: Wire, query: Query): Session {
   }
 }
 
-function onWire(wire: Wire, query: Query): Query {
+function observed(target: SqlTarget, query: Query): Query {
+  const {decodeRows} = target.dialect
   return (statement) => {
-    wire.onStatement(statement.sql)
-    return wire.kind === 'mysql' ? andThen(query(statement), decodeBytes) : query(statement)
+    target.onStatement(statement.sql)
+    return decodeRows ? andThen(query(statement), decodeRows) : query(statement)
   }
-}
-
-/** MySQL text is selected as bytes, which no connection character set can spoil. */
-function decodeBytes(result: QueryResult): QueryResult {
-  for (const row of result.rows as Array<Record<string, unknown>>) {
-    for (const column in row) {
-      const value = row[column]
-      if (Buffer.isBuffer(value)) row[column] = value.toString()
-      else if (value instanceof Uint8Array) row[column] = Buffer.from(value).toString()
-    }
-  }
-  return result
 }

@@ -2,16 +2,14 @@ import {sql} from 'kysely'
 import {InvalidOptionError} from '../task/errors.js'
 import {quote} from '../task/text.js'
 import type {Sql} from './compile.js'
-import type {DatabaseKind} from './connection.js'
 
-export const SIDE_TABLES = ['migrations', 'settings', 'workers', 'keys', 'schedules', 'upkeep'] as const
-
-export type TableRole = 'tasks' | (typeof SIDE_TABLES)[number]
-
-// PostgreSQL cuts names at 63 bytes, and the longest suffix has to fit.
+// A server may cut names at 63 bytes, and the longest suffix has to fit.
 const MAX_NAME_BYTES = 48
 
-/** The names of the task table, its side tables and its indexes. */
+/**
+ * The names of the task table, its side tables and its indexes. A table's role is `tasks`, or the suffix of a side
+ * table. The core's tables are members, and a feature gets its own table from `identifier`.
+ */
 export class Tables {
   readonly schema: string | undefined
   readonly name: string
@@ -20,18 +18,17 @@ export class Tables {
   readonly settings: Sql
   readonly workers: Sql
   readonly keys: Sql
-  readonly schedules: Sql
   readonly upkeep: Sql
 
   constructor(
     readonly given: string,
-    kind: DatabaseKind,
+    hasSchemas: boolean,
   ) {
     const parts = given.split('.')
     // A question mark would be taken for a placeholder by some ORMs.
     const isUsable = (part: string): boolean =>
       /^[^\p{C}?]+$/u.test(part) && part.trim() === part && Buffer.byteLength(part) <= MAX_NAME_BYTES
-    if (parts.length > (kind === 'postgres' ? 2 : 1) || !parts.every(isUsable)) {
+    if (parts.length > (hasSchemas ? 2 : 1) || !parts.every(isUsable)) {
       throw new InvalidOptionError(
         `${quote(given)} cannot be the table's name. It takes 1 to ${MAX_NAME_BYTES} bytes without "?" or control characters, and a dot only as schema.name on PostgreSQL.`,
       )
@@ -43,15 +40,14 @@ export class Tables {
     this.settings = this.identifier('settings')
     this.workers = this.identifier('workers')
     this.keys = this.identifier('keys')
-    this.schedules = this.identifier('schedules')
     this.upkeep = this.identifier('upkeep')
   }
 
-  nameOf(role: TableRole): string {
+  nameOf(role: string): string {
     return role === 'tasks' ? this.name : `${this.name}_${role}`
   }
 
-  identifier(role: TableRole): Sql {
+  identifier(role: string): Sql {
     return this.schema === undefined ? sql.id(this.nameOf(role)) : sql.id(this.schema, this.nameOf(role))
   }
 

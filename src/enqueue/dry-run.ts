@@ -1,16 +1,15 @@
-import type {Inserted} from '../store/dialect.js'
-import type {NewTask} from '../store/insertion.js'
+import type {Runtime} from '../runtime/runtime.js'
+import type {Inserted, NewTask} from '../store/insertion.js'
 import {discardStaged, releaseStaged} from '../store/staging.js'
 import {MAX_DURATION} from '../task/duration.js'
 import type {Due} from '../task/run-options.js'
-import type {Runtime} from '../worker/runtime.js'
-import type {Delivery} from './delivery.js'
+import type {TransactionHook} from './commit-hook.js'
 
 /**
  * In a dry run the tasks are in another database than the transaction. They wait there, not due for a century,
  * until the transaction says whether they exist.
  */
-export class StagedDelivery implements Delivery {
+export class DryRunHook implements TransactionHook {
   readonly #due: Due
   #ids: string[] = []
 
@@ -27,11 +26,11 @@ export class StagedDelivery implements Delivery {
   }
 
   async committed(): Promise<void> {
-    await this.runtime.store.operator(releaseStaged, this.#ids, this.#due)
-    this.runtime.nudge({agenda: true, scan: true})
+    await this.runtime.store.runAsOperator(releaseStaged, this.#ids, this.#due)
+    this.runtime.wake({dueWork: true, scan: true})
   }
 
   async rolledBack(): Promise<void> {
-    await this.runtime.store.operator(discardStaged, this.#ids)
+    await this.runtime.store.runAsOperator(discardStaged, this.#ids)
   }
 }

@@ -1,16 +1,16 @@
 import {andThen} from '../database/connection.js'
 import {classify} from '../database/faults.js'
 import {type ForeignTransaction, joinTransaction} from '../database/foreign-transaction.js'
-import type {Inserted} from '../store/dialect.js'
-import {insertTasks, type NewTask} from '../store/insertion.js'
+import {enqueueTasks, mayWaitToInsert} from '../features/at-enqueue.js'
+import type {Runtime} from '../runtime/runtime.js'
+import type {Inserted, NewTask} from '../store/insertion.js'
 import {InvalidOptionError} from '../task/errors.js'
-import type {Runtime} from '../worker/runtime.js'
 import type {Worker} from '../worker/worker.js'
-import {CommitHook, type Delivery} from './delivery.js'
-import {StagedDelivery} from './dry-run.js'
-import type {Level} from './level.js'
-import {prepareTasks, type Request} from './prepare.js'
+import {CommitHook, type TransactionHook} from './commit-hook.js'
+import {DryRunHook} from './dry-run.js'
+import {type EnqueueRequest, prepareTasks} from './prepare.js'
 import {SharedInserts} from './shared-inserts.js'
+import type {TransactionScope} from './transaction-scope.js'
 import type {Transactions} from './transactions.js'
 
 const REMEMBERED_IDS = 1024
@@ -34,9 +34,9 @@ export class Enqueuer {
   }
 
   /** Joins the transaction that the caller is in, if any. */
-  enqueue(request: Request): Promise<string[]> {
+  enqueue(request: EnqueueRequest): Promise<string[]> {
     return this.transactions.join(
-      (level) => this.#enqueueIn(level, request),
+      (scope) => this.#enqueueIn(scope, request),
       () => this.#enqueueAlone(request),
     )
   }
@@ -45,8 +45,8 @@ export class Enqueuer {
    * With better-sqlite3 the insert is done on return and a failure is thrown, not rejected, because that is what
    * rolls back a `db.transaction()` function, which cannot await.
    */
-  enqueueWith(handle: ForeignTransaction, request: Request): Promise<string[]> {
-    const own = this.transactions.joinHandle(handle, (level) => this.#enqueueIn(level, request))
+  enqueueWith(handle: ForeignTransaction, request: EnqueueRequest): Promise<string[]> {
+    const own = this.transactions.joinHandle(handle, (scope) => this.#enqueueIn(scope, request))
     if (own) return own
     // A dry run cannot learn how someone else's transaction ends.
     if (this.runtime.settings.dryRun) return this.#enqueueAlone(request)
@@ -56,7 +56,7 @@ export class Enqueuer {
     return (async () => this.#enqueueForeign(handle, request))()
   }
 
-  /** Whether this manager enqueued the task a moment ago, which shows that it existed. */
+  /** Returns whether this manager enqueued the task a moment ago, which shows that it existed. */
   enqueuedLately(id: string): boolean {
     return this.#recentIds.includes(id)
   }
@@ -66,7 +66,7 @@ export class Enqueuer {
     return this.#inFlight === 0 ? Promise.resolve() : new Promise((resolve) => this.#onDrained.push(resolve))
   }
 
-  async #enqueueAlone(request: Request): Promise<string[]> {
+  async #enqueueAlone(request: EnqueueRequest): Promise<string[]> {
     const {store} = this.runtime
     this.#inFlight++
     try {
@@ -74,11 +74,9 @@ export class Enqueuer {
       const tasks = prepared instanceof Promise ? await prepared : prepared
       const hook = new CommitHook(this.runtime, this.currentWorker(), tasks)
       const [first] = tasks
-      // An insert with a unique key may wait for another's transaction, and must not hold up anything else.
-      const mayWait = first?.uniqueKey !== null
       const ids = await this.#insert(hook, tasks, () => {
-        if (mayWait) return store.operator(insertTasks, tasks)
-        return tasks.length === 1 ? this.#shared.insert(first) : store.engine(insertTasks, tasks)
+        if (!first || mayWaitToInsert(first)) return store.runAsOperator(enqueueTasks, tasks)
+        return tasks.length === 1 ? this.#shared.insert(first) : store.runAsWorker(enqueueTasks, tasks)
       })
       hook.committed()
       this.#remember(ids)
@@ -88,28 +86,28 @@ export class Enqueuer {
     }
   }
 
-  #enqueueIn(level: Level, request: Request): Promise<string[]> {
+  #enqueueIn(scope: TransactionScope, request: EnqueueRequest): Promise<string[]> {
     const {runtime} = this
-    const {transaction} = level
-    return level.include(async () => {
+    const {transaction} = scope
+    return scope.include(async () => {
       const prepared = prepareTasks(runtime, request)
       const tasks = prepared instanceof Promise ? await prepared : prepared
-      const delivery = runtime.settings.dryRun
-        ? new StagedDelivery(runtime, tasks)
+      const hook = runtime.settings.dryRun
+        ? new DryRunHook(runtime, tasks)
         : new CommitHook(runtime, this.currentWorker(), tasks)
-      const ids = await this.#insert(delivery, tasks, () => transaction.run(insertTasks, tasks)).catch(
+      const ids = await this.#insert(hook, tasks, () => transaction.run(enqueueTasks, tasks)).catch(
         async (error: unknown) => {
           if (classify(error) === 'conflict') await transaction.lose(error)
           throw error
         },
       )
-      transaction.add(delivery)
+      transaction.add(hook)
       transaction.add(this.#rememberOnCommit(ids.slice(-REMEMBERED_IDS / 8)))
       return ids
     })
   }
 
-  #enqueueForeign(handle: ForeignTransaction, request: Request): string[] | Promise<string[]> {
+  #enqueueForeign(handle: ForeignTransaction, request: EnqueueRequest): string[] | Promise<string[]> {
     const {store} = this.runtime
     const {session, isSynchronous} = joinTransaction(store.database, handle)
     const prepared = prepareTasks(this.runtime, request)
@@ -117,27 +115,27 @@ export class Enqueuer {
       prepared.catch(() => {})
       throw new InvalidOptionError('An asynchronous schema cannot be checked inside a better-sqlite3 transaction.')
     }
-    const inserted = andThen(prepared, (tasks) => store.runNow(session, insertTasks, tasks))
+    const inserted = andThen(prepared, (tasks) => store.runNow(session, enqueueTasks, tasks))
     return andThen(inserted, (results) => {
-      // No one will say when it commits, so the local worker looks often for a while.
-      this.currentWorker()?.nudge({scan: true})
+      // We will not be told of the commit, so the local worker scans often for a while.
+      this.currentWorker()?.wake({scan: true})
       return idsOf(results)
     })
   }
 
-  async #insert(delivery: Delivery, tasks: NewTask[], insert: () => Promise<Inserted[]>): Promise<string[]> {
+  async #insert(hook: TransactionHook, tasks: NewTask[], insert: () => Promise<Inserted[]>): Promise<string[]> {
     try {
       const results = await insert()
-      delivery.inserted(tasks, results)
+      hook.inserted(tasks, results)
       return idsOf(results)
     } catch (error) {
-      await delivery.rolledBack()
+      await hook.rolledBack()
       throw error
     }
   }
 
-  /** A method of its own, since a closure made beside the tasks would keep all their arguments until the commit. */
-  #rememberOnCommit(ids: readonly string[]): Delivery {
+  /** This is a separate method because a closure made beside the tasks would keep their arguments until the commit. */
+  #rememberOnCommit(ids: readonly string[]): TransactionHook {
     return {inserted() {}, rolledBack() {}, committed: () => this.#remember(ids)}
   }
 

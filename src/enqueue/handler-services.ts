@@ -1,10 +1,10 @@
 import {classify} from '../database/faults.js'
 import {MAX_CONFLICTS, pauseAfterConflict} from '../database/session.js'
-import {hasSucceeded} from '../store/holdings.js'
+import type {Runtime} from '../runtime/runtime.js'
 import {writeOutcomes} from '../store/outcomes.js'
+import {hasSucceeded} from '../store/running-rows.js'
 import {InvalidStateError, StaleAttemptError} from '../task/errors.js'
 import type {Attempt, HandlerServices} from '../worker/attempt.js'
-import type {Runtime} from '../worker/runtime.js'
 import type {Worker} from '../worker/worker.js'
 import type {Enqueuer} from './enqueuer.js'
 import type {TransactionCallback, Transactions} from './transactions.js'
@@ -27,10 +27,10 @@ export function handlerServices(
     async transaction(attempt, callback) {
       if (transactions.current) throw new InvalidStateError('task.transaction cannot be nested in another transaction.')
       for (let conflicts = 1; ; conflicts++) {
-        const ending = await commitWithSuccess(attempt, callback)
-        if ('result' in ending) return ending.result
+        const end = await commitWithSuccess(attempt, callback)
+        if ('result' in end) return end.result
         // Under serializable isolation the successes of neighbouring tasks conflict, through no fault of the handler.
-        if (classify(ending.error) !== 'conflict' || conflicts > MAX_CONFLICTS) throw ending.error
+        if (classify(end.error) !== 'conflict' || conflicts > MAX_CONFLICTS) throw end.error
         await pauseAfterConflict(conflicts)
       }
     },
@@ -48,9 +48,9 @@ export function handlerServices(
       const result = await transactions.run(callback, async (transaction, value) => {
         hasReturned = true
         // Last, so that the row is locked only for the moment of the commit.
-        const {id, concluder} = worker()
+        const {id, outcomeBuilder} = worker()
         checkMaySucceed(attempt)
-        const {outcome} = concluder.succeeded(attempt, value)
+        const {outcome} = outcomeBuilder.succeeded(attempt, value)
         if ((await transaction.run(writeOutcomes, id, [outcome])) === 0) throw noLongerCurrent()
         success = {result: value, committed: false}
         attempt.success = success
@@ -61,7 +61,7 @@ export function handlerServices(
       if (!hasReturned) throw error
       // It may be only the commit's reply that was lost. If that stays unknown, the fence still keeps a success.
       const {id, attempt: number} = attempt.row
-      if (success && (await runtime.store.engine(hasSucceeded, id, number).catch(() => false))) {
+      if (success && (await runtime.store.runAsWorker(hasSucceeded, id, number).catch(() => false))) {
         success.committed = true
         return {result: success.result}
       }

@@ -1,4 +1,5 @@
 import type {MaybePromise} from '../database/connection.js'
+import type {Runtime} from '../runtime/runtime.js'
 import type {NewTask} from '../store/insertion.js'
 import {parseArgument} from '../task/argument.js'
 import {checkKey} from '../task/checks.js'
@@ -8,10 +9,9 @@ import {InvalidArgumentError, InvalidOptionError} from '../task/errors.js'
 import {decodeJson, encodeJson, JsonText} from '../task/json.js'
 import {checkRunOptions, groupKeyFor, type RunOptions} from '../task/run-options.js'
 import type {Attempt} from '../worker/attempt.js'
-import type {Runtime} from '../worker/runtime.js'
 
 /** What a caller asked to have enqueued. */
-export interface Request {
+export interface EnqueueRequest {
   task: TaskReference
   arguments: readonly unknown[]
   options: RunOptions | undefined
@@ -21,8 +21,8 @@ export interface Request {
 
 const NO_OPTIONS: RunOptions = {}
 
-/** Checks and encodes everything before anything is written. It returns a promise only where a schema does. */
-export function prepareTasks(runtime: Runtime, request: Request): MaybePromise<NewTask[]> {
+/** Checks and encodes everything before anything is written. It returns a promise only if an argument's schema does. */
+export function prepareTasks(runtime: Runtime, request: EnqueueRequest): MaybePromise<NewTask[]> {
   const {task, options = NO_OPTIONS} = request
   if (!Array.isArray(request.arguments)) throw new InvalidOptionError('runMany takes an array of arguments.')
   const key = checkKey(typeof task === 'object' && task !== null ? task.key : task)

@@ -1,9 +1,9 @@
 import {classify} from '../database/faults.js'
-import type {Inserted} from '../store/dialect.js'
-import {insertTasks, type NewTask, STATEMENT_SIZE, sizeOf} from '../store/insertion.js'
+import {enqueueTasks} from '../features/at-enqueue.js'
+import {Batcher} from '../runtime/batcher.js'
+import {type Inserted, type NewTask, STATEMENT_SIZE, sizeOf} from '../store/insertion.js'
 import type {Store} from '../store/store.js'
 import {hasCode} from '../task/errors.js'
-import {Batcher} from '../worker/batcher.js'
 
 interface Waiter {
   task: NewTask
@@ -28,13 +28,13 @@ export class SharedInserts {
 
   async #send(waiters: Waiter[]): Promise<void> {
     try {
-      const inserted = await this.store.engine(
-        insertTasks,
+      const inserted = await this.store.runAsWorker(
+        enqueueTasks,
         waiters.map(({task}) => task),
       )
       for (const [place, {resolve}] of waiters.entries()) resolve([inserted[place] as Inserted])
     } catch (error) {
-      // A refusal wrote nothing, so the one bad task can be found and fail alone. After a lost connection no one knows.
+      // A refused statement wrote nothing, so each task is tried alone. After a lost connection, they may all be stored.
       const refused = hasCode(error, 'DATABASE_ERROR') && classify(error) !== 'unavailable'
       if (refused && waiters.length > 1) for (const waiter of waiters) await this.#send([waiter])
       else for (const {reject} of waiters) reject(error)

@@ -1,13 +1,12 @@
 import {AsyncLocalStorage} from 'node:async_hooks'
 import type {Transaction} from 'kysely'
-import {queryThrough} from '../database/application-database.js'
 import type {Database} from '../database/database.js'
-import {followDerived, originOf} from '../database/derived-handles.js'
+import {followDerived, originOf, queryThrough} from '../database/kysely-handles.js'
 import {transactionSession} from '../database/session.js'
+import type {Runtime} from '../runtime/runtime.js'
 import {InvalidOptionError, InvalidStateError} from '../task/errors.js'
-import type {Runtime} from '../worker/runtime.js'
-import {Level} from './level.js'
 import {OpenTransaction} from './open-transaction.js'
+import {TransactionScope} from './transaction-scope.js'
 
 export type TransactionCallback<T> = (tx: Transaction<unknown>) => T | Promise<T>
 
@@ -15,10 +14,10 @@ type LastStep<T> = (transaction: OpenTransaction, result: T) => Promise<void>
 
 /** Opens the manager's transactions, and knows which one the calling code is in. */
 export class Transactions {
-  readonly #ambient = new AsyncLocalStorage<Level>()
-  /** The innermost level of each `tx`. */
-  readonly #byHandle = new WeakMap<object, Level>()
-  /** Open transactions, and rolled-back levels whose code may still be running. */
+  readonly #ambient = new AsyncLocalStorage<TransactionScope>()
+  /** The innermost scope of each `tx`. */
+  readonly #byHandle = new WeakMap<object, TransactionScope>()
+  /** Open transactions, and rolled-back scopes whose code may still be running. */
   #watched = 0
   readonly #rolledBack = new FinalizationRegistry<void>(() => this.#unwatch())
 
@@ -34,13 +33,13 @@ export class Transactions {
     return transaction?.isOpen ? transaction : undefined
   }
 
-  /** Calls `inside` with the level that the calling code belongs to, or `alone` where there is none. */
-  join<T>(inside: (level: Level) => Promise<T>, alone: () => Promise<T>): Promise<T> {
+  /** Calls `inside` with the scope that the calling code belongs to, or `alone` if there is none. */
+  join<T>(inside: (scope: TransactionScope) => Promise<T>, alone: () => Promise<T>): Promise<T> {
     return enter(this.#ambient.getStore(), inside, alone)
   }
 
-  /** The same for a `tx` that was passed by hand. Undefined where it is not one of the manager's. */
-  joinHandle<T>(handle: object, inside: (level: Level) => Promise<T>): Promise<T> | undefined {
+  /** The same for a `tx` that was passed by hand. Returns undefined if it is not one of the manager's. */
+  joinHandle<T>(handle: object, inside: (scope: TransactionScope) => Promise<T>): Promise<T> | undefined {
     const innermost = this.#byHandle.get(originOf(handle))
     if (!innermost) return undefined
     const ambient = this.#ambient.getStore()
@@ -60,14 +59,14 @@ export class Transactions {
 
   async #runOutermost<T>(callback: TransactionCallback<T>, last: LastStep<T> | undefined): Promise<T> {
     await this.runtime.store.ready()
-    let level: Level | undefined
+    let scope: TransactionScope | undefined
     let committed = false
     this.#watched++
     try {
       const result = await this.database.transaction(async (tx) => {
         const transaction = this.#adopt(tx)
-        level = new Level(transaction)
-        const value = await this.#call(level, callback)
+        scope = new TransactionScope(transaction)
+        const value = await this.#call(scope, callback)
         await transaction.confirm()
         await last?.(transaction, value)
         return value
@@ -75,23 +74,23 @@ export class Transactions {
       committed = true
       return result
     } finally {
-      if (level) this.#end(level, committed)
+      if (scope) this.#end(scope, committed)
       this.#unwatch()
-      await level?.transaction.end(committed)
+      await scope?.transaction.end(committed)
     }
   }
 
-  async #runNested<T>(outer: Level, callback: TransactionCallback<T>): Promise<T> {
+  async #runNested<T>(outer: TransactionScope, callback: TransactionCallback<T>): Promise<T> {
     const {transaction} = outer
-    const level = new Level(transaction, outer)
+    const scope = new TransactionScope(transaction, outer)
     let released = false
     try {
-      const result = await transaction.inSavepoint(() => this.#call(level, callback))
+      const result = await transaction.inSavepoint(() => this.#call(scope, callback))
       released = true
       return result
     } finally {
       this.#byHandle.set(transaction.tx, outer)
-      this.#end(level, released)
+      this.#end(scope, released)
     }
   }
 
@@ -99,26 +98,26 @@ export class Transactions {
     const {store, settings} = this.runtime
     const query = queryThrough(tx)
     followDerived(tx)
-    const run = settings.dryRun ? store.operator : store.on(transactionSession(store.database, query))
+    const run = settings.dryRun ? store.runAsOperator : store.on(transactionSession(store.database, query))
     return new OpenTransaction(tx, query, run)
   }
 
-  async #call<T>(level: Level, callback: TransactionCallback<T>): Promise<T> {
-    const {tx} = level.transaction
-    this.#byHandle.set(tx, level)
+  async #call<T>(scope: TransactionScope, callback: TransactionCallback<T>): Promise<T> {
+    const {tx} = scope.transaction
+    this.#byHandle.set(tx, scope)
     try {
-      return await this.#ambient.run(level, callback, tx)
+      return await this.#ambient.run(scope, callback, tx)
     } finally {
-      await level.close()
-      if (!level.outer) level.transaction.isOpen = false
+      await scope.close()
+      if (!scope.outer) scope.transaction.isOpen = false
     }
   }
 
-  #end(level: Level, kept: boolean): void {
-    level.end(kept)
+  #end(scope: TransactionScope, kept: boolean): void {
+    scope.end(kept)
     if (kept) return
     this.#watched++
-    this.#rolledBack.register(level)
+    this.#rolledBack.register(scope)
   }
 
   #unwatch(): void {
@@ -128,14 +127,18 @@ export class Transactions {
 }
 
 /**
- * Code can outlive its level, as the other branches of a `Promise.all` do when one throws. After a rollback it is
- * refused, or it would enqueue tasks about writes that were undone. Otherwise it belongs to the next level out.
+ * Code can outlive its scope, as the other branches of a `Promise.all` do when one throws. After a rollback it is
+ * refused, or it would enqueue tasks about writes that were undone. Otherwise it belongs to the next scope out.
  */
-function enter<T>(level: Level | undefined, inside: (level: Level) => Promise<T>, alone: () => Promise<T>): Promise<T> {
-  if (!level) return alone()
-  if (level.isOpen) return inside(level)
-  return level.kept.then((kept) => {
-    if (kept) return enter(level.outer, inside, alone)
+function enter<T>(
+  scope: TransactionScope | undefined,
+  inside: (scope: TransactionScope) => Promise<T>,
+  alone: () => Promise<T>,
+): Promise<T> {
+  if (!scope) return alone()
+  if (scope.isOpen) return inside(scope)
+  return scope.kept.then((kept) => {
+    if (kept) return enter(scope.outer, inside, alone)
     throw new InvalidStateError('This call comes from a transaction that was rolled back, so it is refused.')
   })
 }

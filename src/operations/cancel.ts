@@ -1,14 +1,15 @@
-import {writeCancels} from '../store/changes.js'
+import type {OperationContext} from '../runtime/runtime.js'
+import {type Candidate, writeCancels} from '../store/changes.js'
 import {refuseLostFilter, type TaskFilter} from '../task/filter.js'
 import type {CancelOptions} from '../task/operation-options.js'
 import type {ChangeReport} from '../task/reports.js'
 import {type TaskStatus, UNFINISHED_STATUSES} from '../task/status.js'
 import {actorOf, applyChange, type Change} from './change.js'
-import {checkBatchOptions, type OperationContext, toSelection} from './context.js'
+import {checkBatchOptions, toSelection} from './selecting.js'
 
 const CANCELLABLE: readonly TaskStatus[] = [...UNFINISHED_STATUSES, 'failed']
 
-/** A failed task is taken only where it is asked for, by id, status or error group. Cancelling it frees its order key. */
+/** A failed task is cancelled only if it is asked for by id, status or error group. Cancelling it frees its order key. */
 export async function cancel(
   context: OperationContext,
   filter: TaskFilter,
@@ -23,13 +24,13 @@ export async function cancel(
     eligible: [{...selection, statuses: asked.filter((status) => CANCELLABLE.includes(status))}],
     // The head of an order key goes last, or the tasks of a later batch would get their turn and run.
     backwards: true,
-    refusals:
-      () =>
-      ({status}) => {
-        if (CANCELLABLE.includes(status)) return undefined
-        return status === 'succeeded' ? 'it has succeeded' : `it is ${status} already`
-      },
-    write: (schema, candidates) => writeCancels(schema, candidates, {event: 'cancelled', actor}),
+    refuse: refuseByStatus,
+    write: (db, candidates) => writeCancels(db, candidates, {event: 'cancelled', actor}),
   }
   return applyChange(context, selection, change, options)
+}
+
+function refuseByStatus({status}: Candidate): string | undefined {
+  if (CANCELLABLE.includes(status)) return undefined
+  return status === 'succeeded' ? 'it has succeeded' : `it is ${status} already`
 }

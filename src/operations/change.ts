@@ -1,15 +1,15 @@
 import {hostname, userInfo} from 'node:os'
+import type {SqlContext} from '../database/dialect.js'
 import {classify} from '../database/faults.js'
-import {atomically, type Steps} from '../database/steps.js'
-import {type Candidate, readCandidates} from '../store/changes.js'
-import type {Schema} from '../store/dialect.js'
-import {compareIds} from '../store/fragments.js'
+import {compareIds} from '../database/fragments.js'
+import {atomically, type DbOperation} from '../database/operation.js'
+import type {OperationContext} from '../runtime/runtime.js'
+import {type Candidate, type Refusal, readCandidates} from '../store/changes.js'
 import type {Selection} from '../store/selection.js'
 import {checkText} from '../task/checks.js'
 import type {CancelOptions} from '../task/operation-options.js'
 import type {ChangeReport, TaskChange} from '../task/reports.js'
-import type {OperationContext} from './context.js'
-import {BATCH_SIZE, scanPlaces} from './scan.js'
+import {BATCH_SIZE, scanCursors} from './scan.js'
 
 /** One kind of change that an operator makes to tasks. */
 export interface Change {
@@ -17,10 +17,11 @@ export interface Change {
   eligible: Selection[]
   /** Take the batches from the highest ids down. */
   backwards?: boolean
-  /** Gives the function that says why a task must be left as it is, for one batch. */
-  refusals(): (candidate: Candidate) => string | undefined
+  refuse: Refusal
+  /** Returns more reasons to refuse, for one batch. They are asked only about tasks that `refuse` has let through. */
+  readRefusals?(db: SqlContext, candidates: Candidate[]): DbOperation<Refusal>
   /** `position` is how many were changed before, of at most `total`. */
-  write(schema: Schema, candidates: Candidate[], position: number, total: number): Steps<unknown>
+  write(db: SqlContext, candidates: Candidate[], position: number, total: number): DbOperation<unknown>
 }
 
 const MAX_COLLISIONS = 5
@@ -47,23 +48,24 @@ export async function applyChange(
   for (let start = 0; start < ids.length && !report.interrupted; start += BATCH_SIZE) {
     const from = change.backwards ? ids.length - start - BATCH_SIZE : start
     const batch = Array.from(ids.subarray(Math.max(0, from), from + BATCH_SIZE), String)
-    const changes = await onceUncontested(() =>
-      context.run(function* (schema): Steps<TaskChange[]> {
+    const changes = await retryOnDuplicate(() =>
+      context.run(function* (db): DbOperation<TaskChange[]> {
         if (!dryRun) yield* atomically()
-        const candidates = yield* readCandidates(schema, selection, batch, !dryRun)
-        const refusal = change.refusals()
-        const verdicts = batch.map((id) => judge(id, candidates.get(id), refusal))
-        const accepted = verdicts.filter(({changed}) => changed).map(({id}) => candidates.get(id) as Candidate)
-        if (!dryRun && accepted.length > 0) yield* change.write(schema, accepted, report.changed, ids.length)
-        return verdicts
+        const candidates = yield* readCandidates(db, selection, batch, !dryRun)
+        const more = change.readRefusals && (yield* change.readRefusals(db, [...candidates.values()]))
+        const refusal: Refusal = (candidate) => change.refuse(candidate) ?? more?.(candidate)
+        const decisions = batch.map((id) => decide(id, candidates.get(id), refusal))
+        const accepted = decisions.filter(({changed}) => changed).map(({id}) => candidates.get(id) as Candidate)
+        if (!dryRun && accepted.length > 0) yield* change.write(db, accepted, report.changed, ids.length)
+        return decisions
       }),
     )
-    for (const verdict of changes) {
-      if (verdict.changed) report.changed++
-      else report.refused.push(verdict)
+    for (const decision of changes) {
+      if (decision.changed) report.changed++
+      else report.refused.push(decision)
     }
     const hadRunning = changes.some(({changed, status}) => changed && status === 'running')
-    if (!dryRun) context.nudge({scan: true, agenda: true, holdings: hadRunning})
+    if (!dryRun) context.wake({scan: true, dueWork: true, runningRows: hadRunning})
     await onProgress?.(changes)
     await new Promise(setImmediate)
     report.interrupted = start + BATCH_SIZE < ids.length && signal?.aborted === true
@@ -82,9 +84,9 @@ async function collectIds(
   if (selection.ids) return BigInt64Array.from([...selection.ids].sort(compareIds), BigInt)
   const parts: BigInt64Array[] = []
   for (const part of eligible) {
-    for await (const places of scanPlaces(run, part, 10 * BATCH_SIZE)) {
+    for await (const cursors of scanCursors(run, part, 10 * BATCH_SIZE)) {
       if (signal?.aborted) break
-      parts.push(BigInt64Array.from(places, ({id}) => BigInt(id)))
+      parts.push(BigInt64Array.from(cursors, ({id}) => BigInt(id)))
     }
   }
   const ids = new BigInt64Array(parts.reduce((sum, part) => sum + part.length, 0))
@@ -96,11 +98,7 @@ async function collectIds(
   return ids.sort().filter((id, place) => id !== ids[place - 1])
 }
 
-function judge(
-  id: string,
-  candidate: Candidate | undefined,
-  refusal: (candidate: Candidate) => string | undefined,
-): TaskChange {
+function decide(id: string, candidate: Candidate | undefined, refusal: Refusal): TaskChange {
   if (!candidate) return {id, changed: false, status: null, reason: 'there is no such task'}
   const reason = candidate.matches ? refusal(candidate) : 'it does not match the filter'
   return reason === undefined
@@ -109,7 +107,7 @@ function judge(
 }
 
 /** Someone may take a unique key between the check and the write. The next check then sees it. */
-async function onceUncontested<T>(attempt: () => Promise<T>): Promise<T> {
+async function retryOnDuplicate<T>(attempt: () => Promise<T>): Promise<T> {
   for (let collisions = 1; ; collisions++) {
     try {
       return await attempt()

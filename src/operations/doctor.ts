@@ -1,17 +1,18 @@
-import {messageOf} from '../database/faults.js'
-import {readMissingIndexes} from '../database/migrations/catalog.js'
-import {EVERY_KEY, isPaused} from '../store/controls.js'
-import {ok, orOk, problem, warning} from '../store/findings.js'
-import {readNow} from '../store/fragments.js'
-import {findOrphans} from '../store/holdings.js'
-import {countBlockedLines, countStrange, readLead} from '../store/statistics.js'
+import {readNow} from '../database/fragments.js'
+import {diagnoseBacklog, diagnoseRows} from '../features/when-explaining.js'
+import type {OperationContext} from '../runtime/runtime.js'
+import {readMissingIndexes} from '../schema/catalog.js'
+import {VERSIONS} from '../schema/versions/list.js'
+import {countWorkersFor, readQueueState} from '../store/queue-state.js'
+import {findOrphans} from '../store/running-rows.js'
+import {countMalformedRows, readTimeAheadOfClock} from '../store/statistics.js'
 import type {Store} from '../store/store.js'
 import {formatDuration} from '../task/duration.js'
 import {hasCode} from '../task/errors.js'
-import type {Finding} from '../task/reports.js'
+import {countOf, ok, orOk, problem, warning} from '../task/findings.js'
+import type {Finding, SchemaState} from '../task/reports.js'
 import {TASK_STATUSES} from '../task/status.js'
-import {quote} from '../task/text.js'
-import {countWorkersFor, type OperationContext, readSurroundings} from './context.js'
+import {messageOf, quote} from '../task/text.js'
 import {countTasks} from './inspect.js'
 import {checkSchema} from './migrations.js'
 import {backlog} from './status.js'
@@ -37,10 +38,7 @@ export async function doctor(context: OperationContext, store: Store): Promise<F
       return [connected, problem('schema', message, 'Upgrade task-cli, or name another table.')]
     return [problem('connection', message, 'Check the database URL, the server and the rights of the user.')]
   }
-  const findings = [
-    connected,
-    ok('schema', `The schema is at version ${(await checkSchema(store)).version}, the latest.`),
-  ]
+  const findings = [connected, ...describeVersion(await checkSchema(store))]
   for (const [name, check] of Object.entries(CHECKS)) {
     try {
       findings.push(...(await check(context, store)))
@@ -57,12 +55,17 @@ export async function doctor(context: OperationContext, store: Store): Promise<F
   return findings
 }
 
-const count = (number: number, noun: string): string =>
-  `${number.toLocaleString('en')} ${noun}${number === 1 ? '' : 's'}`
+function describeVersion({version}: SchemaState): Finding[] {
+  const pending = VERSIONS.slice(version).map(({number, adds}) =>
+    warning('schema', `Schema version ${number} is pending. It adds ${adds}.`, 'Run: task-cli migrate'),
+  )
+  return orOk(pending, 'schema', `The schema is at version ${version}, the latest.`)
+}
 
 const CHECKS: Record<string, Check> = {
-  async indexes({run}, {database, tables}) {
-    const missing = (await run(() => readMissingIndexes(database.kind, tables))).map((index) => tables.indexName(index))
+  async indexes({run}, store) {
+    const {version} = await checkSchema(store)
+    const missing = await run(() => readMissingIndexes(store.dialect, store.tables, VERSIONS.slice(0, version)))
     const faults = missing.map((name) =>
       problem('indexes', `The index ${quote(name)} is missing or invalid.`, 'Run: task-cli migrate'),
     )
@@ -70,15 +73,14 @@ const CHECKS: Record<string, Check> = {
   },
 
   async workers(context) {
-    const {controls, workers} = await readSurroundings(context)
+    const state = await context.run(readQueueState)
+    const {workers} = state
     const live = workers.filter(({alive}) => alive)
     const waiting = (await backlog(context)).filter(({initialized, scheduled}) => initialized + scheduled > 0)
     const faults = waiting.map(({key, initialized, scheduled}) => {
-      const tasks = `${quote(key)} has ${count(initialized + scheduled, 'waiting task')}`
-      if (isPaused(controls, key)) {
-        const target = controls.get(EVERY_KEY)?.paused ? '--all' : /^\w[\w.:/-]*$/.test(key) ? key : 'KEY'
-        return warning('workers', `${tasks}, and is paused.`, `When ready, run: task-cli resume ${target}`)
-      }
+      const tasks = `${quote(key)} has ${countOf(initialized + scheduled, 'waiting task')}`
+      const byFeature = diagnoseBacklog(state, key, tasks)
+      if (byFeature) return byFeature
       const remedy =
         'Start a worker that has this key (task-cli worker start), or cancel the tasks if the key is a mistake.'
       const report = initialized > 0 ? problem : warning
@@ -87,15 +89,15 @@ const CHECKS: Record<string, Check> = {
         report('workers', `${tasks}, and no live worker has its handler.`, remedy)
       )
     })
-    const holdings = await context.run(findOrphans)
+    const runningRows = await context.run(findOrphans)
     const orphans = problem(
       'orphans',
-      `${count(holdings.length, 'running task')} belong${holdings.length === 1 ? 's' : ''} to a dead worker.`,
+      `${countOf(runningRows.length, 'running task')} belong${runningRows.length === 1 ? 's' : ''} to a dead worker.`,
       'Any live worker rescues them within a lease. Start one, or see: task-cli inspect abnormal',
     )
     return [
-      ...orOk(faults, 'workers', `${count(live.length, 'live worker')}; no task waits without one.`),
-      ...orOk([holdings.length > 0 && orphans], 'orphans', 'No task belongs to a dead worker.'),
+      ...orOk(faults, 'workers', `${countOf(live.length, 'live worker')}; no task waits without one.`),
+      ...orOk([runningRows.length > 0 && orphans], 'orphans', 'No task belongs to a dead worker.'),
     ]
   },
 
@@ -105,26 +107,21 @@ const CHECKS: Record<string, Check> = {
       await countTasks(context, {abnormal: true}),
     ]
     const faults = [
-      failed > 0 && warning('tasks', `${count(failed, 'task')} failed.`, 'See why: task-cli inspect errors'),
+      failed > 0 && warning('tasks', `${countOf(failed, 'task')} failed.`, 'See why: task-cli inspect errors'),
       abnormal > 0 &&
-        warning('tasks', `${count(abnormal, 'task')} may be stuck.`, 'See which: task-cli inspect abnormal'),
+        warning('tasks', `${countOf(abnormal, 'task')} may be stuck.`, 'See which: task-cli inspect abnormal'),
     ]
     return orOk(faults, 'tasks', 'No task has failed, and none is stuck.')
   },
 
-  async rows({run}) {
-    const [blocked, strange] = [await run(countBlockedLines), await run(countStrange)]
+  async rows(context) {
+    const malformed = await context.run(countMalformedRows)
     const faults = [
-      blocked > 0 &&
-        warning(
-          'rows',
-          `A failed task holds up ${count(blocked, 'order key')}.`,
-          'Rerun or cancel it. See: task-cli inspect failed',
-        ),
-      strange > 0 &&
+      ...(await diagnoseRows(context)),
+      malformed > 0 &&
         problem(
           'rows',
-          `${count(strange, 'row')} will never run, having an unknown status or being scheduled with no run_at.`,
+          `${countOf(malformed, 'row')} will never run, having an unknown status or being scheduled with no run_at.`,
           `Correct them with SQL. The statuses are ${TASK_STATUSES.join(', ')}.`,
         ),
     ]
@@ -134,7 +131,7 @@ const CHECKS: Record<string, Check> = {
   async clock({run}) {
     const asked = Date.now()
     const skew = Math.abs((await run(readNow)) - (asked + Date.now()) / 2)
-    const lead = await run(readLead)
+    const ahead = await run(readTimeAheadOfClock)
     const faults = [
       skew > TOLERATED_SKEW &&
         warning(
@@ -142,10 +139,10 @@ const CHECKS: Record<string, Check> = {
           `This machine's clock and the database's differ by ${formatDuration(Math.round(skew / 1000) * 1000)}.`,
           "Set both by NTP. Leases and delays follow the database's, but runAt and time filters come from here.",
         ),
-      lead > SMALLEST_OFFSET &&
+      ahead > SMALLEST_OFFSET &&
         problem(
           'clock',
-          `Some tasks were last changed ${formatDuration(Math.round(lead / 60_000) * 60_000)} in the future, as when a writer uses local time.`,
+          `Some tasks were last changed ${formatDuration(Math.round(ahead / 60_000) * 60_000)} in the future, as when a writer uses local time.`,
           "Write times in UTC, or leave them to the defaults. For a table of GTA's, run: task-cli migrate --time-zone ZONE",
         ),
     ]

@@ -1,4 +1,6 @@
-import {countMatches, type ErrorTally, type Place, readLastErrors, tallyErrors} from '../store/lists.js'
+import type {OperationContext} from '../runtime/runtime.js'
+import {type Cursor, countMatches, type ErrorTally, readLastErrors, tallyErrors} from '../store/lists.js'
+import {readQueueState} from '../store/queue-state.js'
 import {readRecords, readStoredTasks} from '../store/records.js'
 import {checkId, checkInteger, checkOptionNames, type TaskId} from '../task/checks.js'
 import {foldMessage} from '../task/error-group.js'
@@ -9,17 +11,17 @@ import type {TaskDetail, TaskRecord} from '../task/record.js'
 import type {ErrorGroup, TaskPage} from '../task/reports.js'
 import {UNSUCCESSFUL_STATUSES} from '../task/status.js'
 import {quote} from '../task/text.js'
-import {type OperationContext, readSurroundings, toSelection} from './context.js'
 import {explainWait} from './explain.js'
-import {BATCH_SIZE, scanPlaces, sourcesOf} from './scan.js'
+import {BATCH_SIZE, scanCursors, sourcesOf} from './scan.js'
+import {thresholdsOf, toSelection} from './selecting.js'
 
 const PAGE_SIZE = 50
 
 export async function getTask(context: OperationContext, id: TaskId): Promise<TaskDetail | undefined> {
   const ids = [checkId(id)]
-  const surroundings = await readSurroundings(context)
-  const [task] = await context.run(readStoredTasks, {norms: surroundings.norms}, ids)
-  return task && {...task, waiting: await explainWait(context, surroundings, task)}
+  const state = await context.run(readQueueState)
+  const [task] = await context.run(readStoredTasks, {thresholds: thresholdsOf(context, state)}, ids)
+  return task && {...task, waiting: await explainWait(context, state, task)}
 }
 
 export async function listTasks(
@@ -47,16 +49,16 @@ async function readPage(
   filter: TaskFilter,
   limit: number,
   offset: number,
-  after?: Place,
+  after?: Cursor,
 ): Promise<TaskPage> {
   const selection = await toSelection(context, filter)
   const end = offset + limit
   const tasks: TaskRecord[] = []
   let seen = 0
-  let last: Place | undefined
+  let last: Cursor | undefined
   // One more than the page is read, to learn whether there is another.
-  for await (const places of scanPlaces(context.run, selection, Math.min(end + 1, BATCH_SIZE), after)) {
-    const wanted = places.slice(Math.max(0, offset - seen), end - seen)
+  for await (const cursors of scanCursors(context.run, selection, Math.min(end + 1, BATCH_SIZE), after)) {
+    const wanted = cursors.slice(Math.max(0, offset - seen), end - seen)
     if (wanted.length > 0)
       tasks.push(
         ...(await context.run(
@@ -66,13 +68,13 @@ async function readPage(
         )),
       )
     last = wanted.at(-1) ?? last
-    seen += places.length
+    seen += cursors.length
     if (seen > end) return {tasks, next: last ? `${last.stamp.toString(36).replace('-', '_')}.${last.id}` : null}
   }
   return {tasks, next: null}
 }
 
-function parseCursor(cursor: string): Place {
+function parseCursor(cursor: string): Cursor {
   const [, stamp, id] = /^(_?[\da-z]{1,9})\.(\d{1,19})$/.exec(String(cursor)) ?? []
   if (stamp === undefined || id === undefined) {
     throw new InvalidOptionError(
@@ -84,11 +86,11 @@ function parseCursor(cursor: string): Place {
 
 export async function* iterateTasks(context: OperationContext, filter: TaskFilter): AsyncGenerator<TaskRecord> {
   const selection = await toSelection(context, filter)
-  for await (const places of scanPlaces(context.run, selection)) {
+  for await (const cursors of scanCursors(context.run, selection)) {
     yield* await context.run(
       readRecords,
       selection,
-      places.map(({id}) => id),
+      cursors.map(({id}) => id),
     )
   }
 }
@@ -100,7 +102,7 @@ export async function countTasks(context: OperationContext, filter: TaskFilter):
   return count
 }
 
-/** The largest group first. */
+/** Returns the largest group first. */
 export async function listErrors(context: OperationContext, filter: TaskFilter): Promise<ErrorGroup[]> {
   const selection = await toSelection(context, filter, 'failed')
   const groups = new Map<string, ErrorTally & {keys: Set<string>}>()

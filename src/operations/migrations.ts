@@ -1,8 +1,9 @@
-import {compiler} from '../database/compile.js'
-import {type Database, openDatabase} from '../database/database.js'
-import {type MigrationPlan, migrate as migrateSchema, planMigration} from '../database/migrations/migrate.js'
-import {NO_SCHEMA, readSchema} from '../database/migrations/state.js'
-import {IN_MEMORY} from '../database/target.js'
+import type {Database} from '../database/database.js'
+import {openDatabase} from '../database/open.js'
+import {IN_MEMORY} from '../database/url.js'
+import {migrateSchema} from '../schema/migrate.js'
+import {type MigrationPlan, planMigration} from '../schema/plan.js'
+import {NO_SCHEMA, readSchema} from '../schema/state.js'
 import type {Store} from '../store/store.js'
 import {checkOptionNames, checkTimeZone} from '../task/checks.js'
 import {hasCode} from '../task/errors.js'
@@ -17,17 +18,17 @@ function zoneOf(options: MigrateOptions): string | undefined {
 export async function migrate(store: Store, options: MigrateOptions): Promise<MigrationReport> {
   const {database, tables} = store
   const timeZone = zoneOf(options)
-  // Refusals come first, so that a refused SQLite file is not even switched to WAL mode.
+  // Plan first, so that a database file which is refused stays completely untouched.
   await migrationSql(store, options)
   await database.create()
-  const report = await database.session('operator').run(() => migrateSchema(database, tables, timeZone))
+  const report = await migrateSchema(database, tables, timeZone)
   store.forgetSchema()
   return report
 }
 
 export async function checkSchema({database, tables}: Store): Promise<SchemaState> {
   const read = async (): Promise<SchemaState> =>
-    database.session('operator').run(() => readSchema(database.kind, tables))
+    database.session('operator').run(() => readSchema(database.dialect, tables))
   const {state, version, latest, timeZone} = await read().catch(whenFileIsMissing(async () => NO_SCHEMA))
   return {state, version, latest, timeZone}
 }
@@ -39,9 +40,8 @@ export async function migrationSql({database, tables}: Store, options: MigrateOp
   // A file that does not exist needs what any empty database needs.
   const planOnEmpty = (): Promise<MigrationPlan> =>
     planOn(openDatabase(IN_MEMORY, {transactionPoolSize: 1, leaseTimeout: 1, onStatement() {}}))
-  const {statements} = await planOn(database).catch(whenFileIsMissing(planOnEmpty))
-  const compile = compiler(database.kind, true)
-  return statements.map((statement) => compile(statement).sql)
+  const {changes} = await planOn(database).catch(whenFileIsMissing(planOnEmpty))
+  return changes.flatMap(({statements}) => statements.map((statement) => database.dialect.compileInline(statement).sql))
 }
 
 function whenFileIsMissing<T>(instead: () => Promise<T>): (error: unknown) => Promise<T> {

@@ -1,7 +1,8 @@
+import {readNow} from '../database/fragments.js'
+import {beforePurge, PURGEABLE} from '../features/at-outcome.js'
+import type {OperationContext} from '../runtime/runtime.js'
 import {deleteMatches} from '../store/changes.js'
-import {readNow} from '../store/fragments.js'
 import {countMatches} from '../store/lists.js'
-import {SETTLING_BATCH, settleOrder} from '../store/order.js'
 import {readStoredTasks} from '../store/records.js'
 import type {Selection} from '../store/selection.js'
 import {checkType} from '../task/checks.js'
@@ -11,8 +12,8 @@ import {refuseLostFilter, type TaskFilter} from '../task/filter.js'
 import type {PurgeOptions} from '../task/operation-options.js'
 import type {PurgeReport} from '../task/reports.js'
 import {FINISHED_STATUSES} from '../task/status.js'
-import {checkBatchOptions, type OperationContext, toSelection} from './context.js'
-import {scanPlaces, sourcesOf} from './scan.js'
+import {scanCursors, sourcesOf} from './scan.js'
+import {checkBatchOptions, toSelection} from './selecting.js'
 
 /** Deletes old finished tasks in batches, each committed by itself. */
 export async function purge(
@@ -29,18 +30,13 @@ export async function purge(
   let purged = 0
   if (dryRun) {
     for (const source of sourcesOf(selection))
-      purged += await run(countMatches, {...selection, purgeable: 'soon'}, source)
+      purged += await run(countMatches, {...selection, where: PURGEABLE.soon}, source)
     return {purged, interrupted: false}
   }
-  // With no worker running, finished tasks would never pass on their turn, and so never become purgeable.
-  while (!signal?.aborted) {
-    const {examined, granted} = await run(settleOrder)
-    if (granted > 0) context.nudge({scan: true})
-    if (examined < SETTLING_BATCH) break
-  }
-  for await (const places of scanPlaces(run, selection)) {
+  await beforePurge(context, signal)
+  for await (const cursors of scanCursors(run, selection)) {
     if (signal?.aborted) return {purged, interrupted: true}
-    let ids = places.map(({id}) => id)
+    let ids = cursors.map(({id}) => id)
     if (archive) {
       const tasks = await run(readStoredTasks, selection, ids)
       await archive(tasks)
@@ -65,7 +61,7 @@ async function selectOld(
       `purge deletes only finished tasks (${FINISHED_STATUSES.join(', ')}). Cancel ${unfinished} ones first.`,
     )
   }
-  // Fixed now, so that the purge has an end and a task that finishes again meanwhile is too young for it.
+  // The cutoff is fixed now, so that the purge ends, and keeps a task that finishes again meanwhile.
   const cutoff = Math.max(0, (await context.run(readNow)) - age + 1)
-  return {...selection, until: new Date(Math.min(cutoff, selection.until?.getTime() ?? cutoff)), purgeable: 'now'}
+  return {...selection, until: new Date(Math.min(cutoff, selection.until?.getTime() ?? cutoff)), where: PURGEABLE.now}
 }

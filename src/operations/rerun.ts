@@ -1,3 +1,5 @@
+import {beforeRerun, rerunRefusals} from '../features/at-outcome.js'
+import type {OperationContext} from '../runtime/runtime.js'
 import {type Candidate, writeReruns} from '../store/changes.js'
 import type {NewEntry} from '../store/history.js'
 import {readRecords} from '../store/records.js'
@@ -14,7 +16,7 @@ import type {ChangeReport} from '../task/reports.js'
 import {TASK_STATUSES, type TaskStatus} from '../task/status.js'
 import {toStorable} from '../task/text.js'
 import {actorOf, applyChange, type Change} from './change.js'
-import {checkBatchOptions, type OperationContext, toSelection} from './context.js'
+import {checkBatchOptions, toSelection} from './selecting.js'
 
 const GIVEN_UP: readonly TaskStatus[] = ['failed', 'cancelled']
 
@@ -35,20 +37,19 @@ export async function rerun(
     options.argument === undefined ? undefined : await correct(context, registry, selection, options.argument)
   const givenUp = (selection.statuses ?? TASK_STATUSES).filter((status) => GIVEN_UP.includes(status))
   const abnormal = selection.abnormal === false ? [] : [{...selection, abnormal: true}]
-  // A dry run writes nothing that a later batch could collide with, so it has to remember.
-  const rehearsed = new Map<string, string>()
+  // A dry run writes nothing that a later batch could collide with, so it must remember what earlier batches took.
+  const reserved = new Map<string, string>()
   const change: Change = {
     eligible: force ? [selection] : [{...selection, statuses: givenUp}, ...abnormal],
-    refusals: () => {
-      const taken = dryRun ? rehearsed : new Map<string, string>()
-      return (candidate) => (force ? undefined : refuseByStatus(candidate)) ?? refuseCollision(candidate, taken)
-    },
-    write: (schema, candidates, position, total) => {
+    refuse: force ? () => undefined : refuseByStatus,
+    readRefusals: (db, candidates) => rerunRefusals(db, candidates, dryRun ? reserved : new Map()),
+    *write(db, candidates, position, total) {
       const reruns = candidates.map((candidate, place) => {
         const entry: NewEntry = {event: 'rerun', actor, message: `It was ${candidate.status}.${correction?.note ?? ''}`}
         return {candidate, entry, delay: Math.floor((spread * (position + place)) / total)}
       })
-      return writeReruns(schema, reruns, correction?.argument)
+      yield* beforeRerun(db, candidates)
+      return yield* writeReruns(db, reruns, correction?.argument)
     },
   }
   return applyChange(context, selection, change, options)
@@ -59,19 +60,7 @@ function refuseByStatus({status, abnormal}: Candidate): string | undefined {
   return `it ${status === 'succeeded' ? 'has' : 'is'} ${status}, and only force reruns that`
 }
 
-function refuseCollision(
-  {id, key, uniqueKey, uniqueHolder}: Candidate,
-  taken: Map<string, string>,
-): string | undefined {
-  if (uniqueKey === null) return undefined
-  const slot = `${key}\0${uniqueKey}`
-  const holder = uniqueHolder ?? taken.get(slot) ?? id
-  if (holder !== id) return `task ${holder} is unfinished and has the same unique key`
-  taken.set(slot, id)
-  return undefined
-}
-
-/** Checks a new argument, and words the old one for the history. */
+/** Checks a new argument, and describes the old argument for the history. */
 async function correct(
   {run}: OperationContext,
   registry: Registry,

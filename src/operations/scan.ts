@@ -1,5 +1,5 @@
-import {compareIds, inChunks} from '../store/fragments.js'
-import {findPlaces, type Place, type Source} from '../store/lists.js'
+import {compareIds, inChunks} from '../database/fragments.js'
+import {type Cursor, findCursors, type Source} from '../store/lists.js'
 import {ABNORMAL_STATUSES, type Selection} from '../store/selection.js'
 import type {Run} from '../store/store.js'
 import {TASK_STATUSES} from '../task/status.js'
@@ -7,32 +7,32 @@ import {TASK_STATUSES} from '../task/status.js'
 /** How many tasks one statement reads or changes. It bounds memory, and how long a lock is held. */
 export const BATCH_SIZE = 500
 
-/** The places that together hold all tasks of a selection. */
+/** Returns the sources that together hold all tasks of a selection. */
 export function sourcesOf({ids, statuses = TASK_STATUSES, abnormal}: Selection): Source[] {
   if (ids) return [...inChunks(ids, BATCH_SIZE)]
   return statuses.filter((status) => !abnormal || ABNORMAL_STATUSES.includes(status))
 }
 
-function newestFirst(left: Place, right: Place): number {
+function newestFirst(left: Cursor, right: Cursor): number {
   return right.stamp - left.stamp || compareIds(right.id, left.id)
 }
 
 /**
- * Gives the selection's tasks in batches, the most recently changed first. Each status is read along its own index
+ * Yields the selection's tasks in batches, the most recently changed first. Each status is read along its own index
  * and merged here, so no page costs more for being far down the list. A task that changes meanwhile moves to the top,
  * and so is never met twice.
  */
-export async function* scanPlaces(
+export async function* scanCursors(
   run: Run,
   selection: Selection,
   size = BATCH_SIZE,
-  after?: Place,
-): AsyncGenerator<Place[]> {
-  const readers = sourcesOf(selection).map((source) => ({source, after, ahead: [] as Place[], exhausted: false}))
+  after?: Cursor,
+): AsyncGenerator<Cursor[]> {
+  const readers = sourcesOf(selection).map((source) => ({source, after, ahead: [] as Cursor[], exhausted: false}))
   for (;;) {
     for (const reader of readers) {
       if (reader.exhausted || reader.ahead.length >= size) continue
-      const found = await run(findPlaces, selection, reader.source, size, reader.after)
+      const found = await run(findCursors, selection, reader.source, size, reader.after)
       reader.ahead = reader.ahead.concat(found)
       reader.after = found.at(-1)
       reader.exhausted = found.length < size
@@ -45,7 +45,7 @@ export async function* scanPlaces(
     const given = new Set(batch)
     for (const reader of readers) reader.ahead = reader.ahead.filter((place) => !given.has(place))
     yield batch
-    // SQLite answers at once, and a long scan would otherwise keep timers and Ctrl-C waiting.
+    // An embedded database answers at once, and a long scan would otherwise keep timers and Ctrl-C waiting.
     await new Promise(setImmediate)
   }
 }

@@ -1,17 +1,17 @@
 import {setTimeout as sleep} from 'node:timers/promises'
 import {classify} from '../database/faults.js'
+import type {OperationContext} from '../runtime/runtime.js'
 import {readProgress} from '../store/records.js'
 import {checkId, checkOptionNames, checkSignal, MAX_INTEGER, type TaskId} from '../task/checks.js'
 import {formatDuration, parseDuration} from '../task/duration.js'
 import {TaskFailedError, TaskNotFoundError, TimeoutError} from '../task/errors.js'
 import {readJson} from '../task/json.js'
 import type {WaitOptions} from '../task/operation-options.js'
-import type {OperationContext} from './context.js'
 import {getTask} from './inspect.js'
 
 const FIRST_PAUSE = 5
 /** A question gets at least this long, so that even a timeout of 0 gives the result of a task that has finished. */
-const PATIENCE = 5000
+const SHORTEST_WAIT_FOR_ANSWER = 5000
 
 /** Asks again and again, ever less often, until `ask` has an answer. An outage only makes it ask again. */
 export async function poll<T>(
@@ -31,7 +31,7 @@ export async function poll<T>(
       if (!asked || classify(error) !== 'unavailable') throw error
       return undefined
     })
-    const found = await unlessSilent(question, Math.max(left(), PATIENCE), signal)
+    const found = await unlessNoAnswer(question, Math.max(left(), SHORTEST_WAIT_FOR_ANSWER), signal)
     asked = true
     if (found) return found.answer
     signal?.throwIfAborted()
@@ -41,12 +41,12 @@ export async function poll<T>(
 }
 
 /** A connection can go silent without closing, and must not hold the caller past their timeout or signal. */
-function unlessSilent<T>(question: Promise<T>, patience: number, signal?: AbortSignal): Promise<T | undefined> {
+function unlessNoAnswer<T>(question: Promise<T>, timeout: number, signal?: AbortSignal): Promise<T | undefined> {
   let giveUp = (): void => {}
   const silence = new Promise<undefined>((resolve) => {
     giveUp = () => resolve(undefined)
   })
-  const timer = setTimeout(giveUp, Math.min(patience, MAX_INTEGER))
+  const timer = setTimeout(giveUp, Math.min(timeout, MAX_INTEGER))
   signal?.addEventListener('abort', giveUp)
   return Promise.race([question, silence]).finally(() => {
     clearTimeout(timer)

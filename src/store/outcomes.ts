@@ -1,19 +1,21 @@
 import {sql} from 'kysely'
 import type {Sql} from '../database/compile.js'
-import {change, type Steps, select} from '../database/steps.js'
+import type {SqlContext} from '../database/dialect.js'
+import {idColumn, stillHasStatus, toRowset, withIds} from '../database/fragments.js'
+import {type DbOperation, execute, select} from '../database/operation.js'
 import {errorGroupOf} from '../task/error-group.js'
 import type {TaskStatus} from '../task/status.js'
-import type {Schema} from './dialect.js'
-import {idColumn, stillHasStatus, toRowset, withIds} from './fragments.js'
-import {appendEntry, encodeEntry, type NewEntry} from './history.js'
+import {encodeEntry, type NewEntry} from './history.js'
+import {toOutcome, toSucceeded} from './transitions.js'
 
-/** How one attempt ends. What is left out stays as it is in the row. */
+/** How one attempt ends. If a member is left out, the row keeps its value. */
 export interface Outcome {
   id: string
   attempt: number
   status: Exclude<TaskStatus, 'running'>
-  /** For `succeeded`: delete the row, at once or after it has passed on its turn in its order key. */
-  discard?: 'now' | 'after-turn'
+  /** For `succeeded`: `now` deletes the row, and `later` means that a feature will delete it. */
+  discard?: 'now' | 'later'
+  orderState?: string
   /** For `scheduled`: milliseconds until it is due. */
   delay?: number
   retries?: number
@@ -28,13 +30,17 @@ export interface Outcome {
  * - `stale`: another attempt or an operator has taken over.
  * - `cancelling`: the attempt is current, but may only end as `cancelled`.
  */
-export type Verdict = 'recorded' | 'stale' | 'cancelling'
+export type WriteResult = 'recorded' | 'stale' | 'cancelling'
 
 /** Writes each outcome whose attempt is still the current one. Safe to repeat after a lost reply. */
-export function* recordOutcomes(schema: Schema, workerId: string, outcomes: readonly Outcome[]): Steps<Verdict[]> {
-  if ((yield* writeOutcomes(schema, workerId, outcomes)) === outcomes.length) return outcomes.map(() => 'recorded')
+export function* recordOutcomes(
+  db: SqlContext,
+  workerId: string,
+  outcomes: readonly Outcome[],
+): DbOperation<WriteResult[]> {
+  if ((yield* writeOutcomes(db, workerId, outcomes)) === outcomes.length) return outcomes.map(() => 'recorded')
   const rows = yield* readAttempts(
-    schema,
+    db,
     outcomes.map(({id}) => id),
   )
   return outcomes.map(({id, attempt, status, discard}) => {
@@ -55,16 +61,16 @@ interface AttemptRow {
   cancelling: unknown
 }
 
-function* readAttempts({dialect, tables}: Schema, ids: readonly string[]): Steps<Map<string, AttemptRow>> {
+function* readAttempts({dialect, tables}: SqlContext, ids: readonly string[]): DbOperation<Map<string, AttemptRow>> {
   const rows = yield* select<AttemptRow>(sql`
     select ${idColumn(dialect)}, task_status, attempts, worker_id, cancelling
     from ${tables.tasks} ${dialect.using(tables, 'primary')} where ${withIds(dialect, ids)}`)
   return new Map(rows.map((row) => [row.task_id, row]))
 }
 
-/** Gives how many were written. The commonest, a first attempt that succeeded, needs nothing but its id. */
-export function* writeOutcomes(schema: Schema, workerId: string, outcomes: readonly Outcome[]): Steps<number> {
-  const {dialect, tables, clock} = schema
+/** Returns how many were written. The commonest outcome, a first attempt that succeeded, needs nothing but its id. */
+export function* writeOutcomes(db: SqlContext, workerId: string, outcomes: readonly Outcome[]): DbOperation<number> {
+  const {dialect, tables} = db
   const succeeded: string[] = []
   const discarded = new Map<number, string[]>()
   const detailed: Outcome[] = []
@@ -78,24 +84,21 @@ export function* writeOutcomes(schema: Schema, workerId: string, outcomes: reado
     sql`${withIds(dialect, ids)} and ${fence(workerId, sql`${attempt}`, sql`0`)}`
   let written = 0
   if (succeeded.length > 0) {
-    written += yield* change(sql`
+    written += yield* execute(sql`
       update ${tables.tasks} ${dialect.using(tables, 'primary')}
-      set task_status = 'succeeded', worker_id = null, updated_at = ${clock.now} where ${current(succeeded, 1)}`)
+      set ${toSucceeded(db)} where ${current(succeeded, 1)}`)
   }
-  for (const [attempt, ids] of discarded) written += yield* change(dialect.deleteById(tables, current(ids, attempt)))
-  if (detailed.length > 0) written += yield* writeDetailed(schema, workerId, detailed)
+  for (const [attempt, ids] of discarded) written += yield* execute(dialect.deleteById(tables, current(ids, attempt)))
+  if (detailed.length > 0) written += yield* writeDetailed(db, workerId, detailed)
   return written
 }
 
+/** Matches a task only while this attempt of this worker is the current one. */
 function fence(workerId: string, attempt: Sql, cancelling: Sql): Sql {
   return sql`attempts = ${attempt} and worker_id = ${workerId} and cancelling = ${cancelling} and ${stillHasStatus('running')}`
 }
 
-function writeDetailed(
-  {dialect, tables, clock}: Schema,
-  workerId: string,
-  outcomes: readonly Outcome[],
-): Steps<number> {
+function writeDetailed(db: SqlContext, workerId: string, outcomes: readonly Outcome[]): DbOperation<number> {
   const rowset = toRowset(outcomes, {
     of_id: ['id', ({id}) => id],
     of_attempt: ['integer', ({attempt}) => attempt],
@@ -104,19 +107,12 @@ function writeDetailed(
     new_retries: ['integer', ({retries}) => retries],
     new_crashes: ['integer', ({crashes}) => crashes],
     new_suspect: ['integer', ({suspect}) => (suspect === undefined ? null : Number(suspect))],
-    new_order_state: ['text', ({discard}) => discard && 'discard'],
+    new_order_state: ['text', ({orderState}) => orderState],
     new_result: ['text', ({result}) => result],
     new_error: ['text', ({error}) => error],
     new_error_group: ['text', ({error}) => (error === undefined ? null : errorGroupOf(error))],
     new_entry: ['text', ({entry}) => entry && encodeEntry(entry)],
   })
-  const assignments = sql`
-    task_status = new_status, worker_id = null, cancelling = 0, updated_at = ${clock.now},
-    run_at = coalesce(${dialect.fromNow(sql`new_delay`)}, run_at),
-    retries = coalesce(new_retries, retries), crashes = coalesce(new_crashes, crashes), suspect = coalesce(new_suspect, suspect),
-    order_state = coalesce(new_order_state, order_state), result = new_result,
-    last_error = coalesce(new_error, last_error), error_group = coalesce(new_error_group, error_group),
-    history = ${appendEntry(dialect, sql`new_entry`)}`
   const cancelling = sql`case when new_status = 'cancelled' then 1 else 0 end`
-  return change(dialect.updateFrom(tables, rowset, assignments, fence(workerId, sql`of_attempt`, cancelling)))
+  return execute(db.dialect.updateFrom(db.tables, rowset, toOutcome(db), fence(workerId, sql`of_attempt`, cancelling)))
 }

@@ -1,30 +1,30 @@
 import {sql} from 'kysely'
 import type {Sql} from '../database/compile.js'
-import {type Steps, select, selectOne} from '../database/steps.js'
+import type {SqlContext} from '../database/dialect.js'
+import {dateOrNull, idColumn, NOTHING, textColumns, timeColumns, withIds} from '../database/fragments.js'
+import {type DbOperation, select, selectOne} from '../database/operation.js'
 import {readJson} from '../task/json.js'
 import type {AbnormalReason, StoredTask, TaskRecord} from '../task/record.js'
 import type {TaskStatus} from '../task/status.js'
-import type {Schema} from './dialect.js'
-import {dateOrNull, idColumn, NOTHING, textColumns, timeColumns, withIds} from './fragments.js'
 import {decodeHistory} from './history.js'
 import {abnormalReason, type Selection, stillMatches} from './selection.js'
 
 type Row = Record<string, unknown>
 
-/** In the order of `ids`, without those that no longer match. */
-function* readRows(schema: Schema, selection: Selection, ids: readonly string[], more: Sql): Steps<Row[]> {
-  const {dialect, tables} = schema
+/** Returns the rows in the order of `ids`, without those that no longer match. */
+function* readRows(db: SqlContext, selection: Selection, ids: readonly string[], more: Sql): DbOperation<Row[]> {
+  const {dialect, tables} = db
   const rows = yield* select<Row>(sql`
     select ${idColumn(dialect)}, task_status, priority, attempts, retries, error_group, worker_id, cancelling,
       ${textColumns(dialect, 'task_key', 'argument', 'last_error', 'unique_key', 'order_key')},
       ${timeColumns(dialect, 'run_at', 'started_at', 'created_at', 'updated_at')},
-      ${abnormalReason(schema, selection.norms)} as abnormal ${more}
-    from ${tables.tasks} ${dialect.using(tables, 'primary')} where ${withIds(dialect, ids)} and ${stillMatches(schema, selection)}`)
+      ${abnormalReason(db, selection.thresholds)} as abnormal ${more}
+    from ${tables.tasks} ${dialect.using(tables, 'primary')} where ${withIds(dialect, ids)} and ${stillMatches(db, selection)}`)
   const byId = new Map(rows.map((row) => [row.task_id, row]))
   return ids.map((id) => byId.get(id)).filter((row) => row !== undefined)
 }
 
-function toRecord({clock}: Schema, row: Row): TaskRecord {
+function toRecord({clock}: SqlContext, row: Row): TaskRecord {
   const text = (column: string): string | null => row[column] as string | null
   return {
     id: String(row.task_id),
@@ -49,14 +49,18 @@ function toRecord({clock}: Schema, row: Row): TaskRecord {
   }
 }
 
-export function* readRecords(schema: Schema, selection: Selection, ids: readonly string[]): Steps<TaskRecord[]> {
-  return (yield* readRows(schema, selection, ids, NOTHING)).map((row) => toRecord(schema, row))
+export function* readRecords(db: SqlContext, selection: Selection, ids: readonly string[]): DbOperation<TaskRecord[]> {
+  return (yield* readRows(db, selection, ids, NOTHING)).map((row) => toRecord(db, row))
 }
 
-export function* readStoredTasks(schema: Schema, selection: Selection, ids: readonly string[]): Steps<StoredTask[]> {
-  const more = sql`, ${textColumns(schema.dialect, 'context', 'result', 'history')}`
-  return (yield* readRows(schema, selection, ids, more)).map((row) => ({
-    ...toRecord(schema, row),
+export function* readStoredTasks(
+  db: SqlContext,
+  selection: Selection,
+  ids: readonly string[],
+): DbOperation<StoredTask[]> {
+  const more = sql`, ${textColumns(db.dialect, 'context', 'result', 'history')}`
+  return (yield* readRows(db, selection, ids, more)).map((row) => ({
+    ...toRecord(db, row),
     context: row.context as string | null,
     result: readJson(row.result as string | null),
     resultText: row.result as string | null,
@@ -70,8 +74,8 @@ export interface Progress {
   result: string | null
 }
 
-/** The little that someone who waits for a task needs to ask again and again. */
-export function* readProgress({dialect, tables}: Schema, id: string): Steps<Progress | undefined> {
+/** Reads only what `waitFor` needs, since it asks again and again. */
+export function* readProgress({dialect, tables}: SqlContext, id: string): DbOperation<Progress | undefined> {
   const row = yield* selectOne<Row>(
     sql`select task_status, suspect, ${textColumns(dialect, 'result')} from ${tables.tasks} where ${withIds(dialect, [id])}`,
   )

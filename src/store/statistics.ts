@@ -1,8 +1,9 @@
 import {sql} from 'kysely'
-import {type Steps, select, selectOne} from '../database/steps.js'
+import type {Sql} from '../database/compile.js'
+import type {SqlContext} from '../database/dialect.js'
+import {hasStatus, notBuiltin, numberOrNull} from '../database/fragments.js'
+import {type DbOperation, select, selectOne} from '../database/operation.js'
 import {TASK_STATUSES, type TaskStatus} from '../task/status.js'
-import type {Schema} from './dialect.js'
-import {hasStatus, notBuiltin, numberOrNull} from './fragments.js'
 
 export interface Tally {
   key: string
@@ -12,12 +13,19 @@ export interface Tally {
   oldestWait: number | null
 }
 
-/** Counts tasks by key and status: of one status through its index, or else in one pass over the table. */
-export function* tallyTasks({dialect, tables, clock}: Schema, status?: TaskStatus): Steps<Tally[]> {
+/**
+ * Counts tasks by key and status. With `status` it uses that index, and otherwise it reads the whole table. Tasks that
+ * match `heldBack` do not count towards `oldestWait`.
+ */
+export function* tallyTasks(
+  {dialect, tables, clock}: SqlContext,
+  heldBack: Sql,
+  status?: TaskStatus,
+): DbOperation<Tally[]> {
   const source = status
     ? sql`${dialect.using(tables, 'status')} where ${hasStatus(status)} and`
     : sql`${dialect.using(tables, 'primary')} where`
-  const oldest = sql`min(case when task_status = 'initialized' and coalesce(order_state, '') <> 'behind' then updated_at end)`
+  const oldest = sql`min(case when task_status = 'initialized' and not (${heldBack}) then updated_at end)`
   const rows = yield* select<Record<string, unknown>>(sql`
     select ${dialect.exact(sql`task_key`)} as exact_key, task_status, count(*) as total,
       ${dialect.toMillis(clock.now)} - ${dialect.toMillis(oldest)} as oldest_wait
@@ -33,12 +41,12 @@ export function* tallyTasks({dialect, tables, clock}: Schema, status?: TaskStatu
   })
 }
 
-/** How many tasks of each key reached a status in each recent minute; 0 is the minute up to now. */
+/** Counts the tasks of each key that reached a status in each recent minute. Minute 0 ends now. */
 export function* tallyRecent(
-  {dialect, tables, clock}: Schema,
+  {dialect, tables, clock}: SqlContext,
   status: TaskStatus,
   minutes: number,
-): Steps<Array<{key: string; minutesAgo: number; count: number}>> {
+): DbOperation<Array<{key: string; minutesAgo: number; count: number}>> {
   const age = sql`${dialect.toMillis(clock.now)} - ${dialect.toMillis(sql`updated_at`)}`
   const rows = yield* select<Record<string, unknown>>(sql`
     select ${dialect.exact(sql`task_key`)} as exact_key, ${dialect.floorDivide(age, 60_000)} as minutes_ago, count(*) as total
@@ -52,23 +60,16 @@ export function* tallyRecent(
   }))
 }
 
-/** The order keys whose turn a failed task has. */
-export function* countBlockedLines({dialect, tables}: Schema): Steps<number> {
-  const row = yield* selectOne<{total: unknown}>(sql`
-    select count(*) as total from ${tables.tasks} ${dialect.using(tables, 'status')} where ${hasStatus('failed')} and order_state = 'turn'`)
-  return Number(row?.total)
-}
-
-/** Rows that another program wrote in a way that no worker will ever pick up. */
-export function* countStrange({dialect, tables}: Schema): Steps<number> {
+/** Counts the rows that another program wrote in a way that no worker will ever pick up. */
+export function* countMalformedRows({dialect, tables}: SqlContext): DbOperation<number> {
   const row = yield* selectOne<{total: unknown}>(sql`
     select count(*) as total from ${tables.tasks}
     where not (${dialect.among(sql`task_status`, TASK_STATUSES, 'text')}) or ${hasStatus('scheduled')} and run_at is null`)
   return Number(row?.total)
 }
 
-/** How many milliseconds the latest `updated_at` lies ahead of the table's clock. */
-export function* readLead({dialect, tables, clock}: Schema): Steps<number> {
+/** Returns how many milliseconds the latest `updated_at` lies ahead of the table's clock. */
+export function* readTimeAheadOfClock({dialect, tables, clock}: SqlContext): DbOperation<number> {
   const latest = TASK_STATUSES.map(
     (status) =>
       sql`select ${dialect.toMillis(sql`max(updated_at)`)} as latest from ${tables.tasks} where ${hasStatus(status)}`,

@@ -1,25 +1,20 @@
-import type {DatabaseKind, MaybePromise} from '../database/connection.js'
+import {TableClock} from '../database/clock.js'
+import type {MaybePromise} from '../database/connection.js'
 import type {Database} from '../database/database.js'
-import {readSchema, schemaFault} from '../database/migrations/state.js'
-import type {Session, Wire} from '../database/session.js'
-import type {Steps} from '../database/steps.js'
+import type {Dialect, SqlContext} from '../database/dialect.js'
+import type {DbOperation} from '../database/operation.js'
+import type {Session, SqlTarget} from '../database/session.js'
 import {Tables} from '../database/tables.js'
-import {TableClock} from './clock.js'
-import type {Dialect, Schema} from './dialect.js'
-import {mysqlDialect} from './mysql/dialect.js'
-import {postgresDialect} from './postgres/dialect.js'
-import {sqliteDialect} from './sqlite/dialect.js'
+import {readSchema, schemaFault} from '../schema/state.js'
 
-const DIALECTS: Record<DatabaseKind, Dialect> = {postgres: postgresDialect, mysql: mysqlDialect, sqlite: sqliteDialect}
-
-export type Operation<Parameters extends unknown[], Result> = (
-  schema: Schema,
+export type StoreOperation<Parameters extends unknown[], Result> = (
+  db: SqlContext,
   ...parameters: Parameters
-) => Steps<Result>
+) => DbOperation<Result>
 
 /** Runs store operations on one session. */
 export type Run = <Parameters extends unknown[], Result>(
-  operation: Operation<Parameters, Result>,
+  operation: StoreOperation<Parameters, Result>,
   ...parameters: Parameters
 ) => Promise<Result>
 
@@ -27,63 +22,78 @@ export type Run = <Parameters extends unknown[], Result>(
 export class Store {
   readonly tables: Tables
   readonly dialect: Dialect
-  readonly operator: Run
-  readonly engine: Run
-  #schema: Schema | undefined
+  /** For lists, changes and other work that may rightly take long. */
+  readonly runAsOperator: Run
+  /** For a worker's statements and batched inserts, which are tuned for speed and have a deadline. */
+  readonly runAsWorker: Run
+  #context: SqlContext | undefined
+  #version = 0
 
   constructor(
     readonly database: Database,
     table: string,
     /** Makes the schema before the first operation, for a database that starts empty. */
-    private readonly prepare?: (wire: Wire, tables: Tables) => Steps<unknown>,
+    private readonly prepare?: (target: SqlTarget, tables: Tables) => DbOperation<unknown>,
   ) {
-    this.tables = new Tables(table, database.kind)
-    this.dialect = DIALECTS[database.kind]
-    this.operator = this.on(database.session('operator'))
-    this.engine = this.on(database.session('engine'))
+    this.tables = new Tables(table, database.dialect.hasSchemas)
+    this.dialect = database.dialect
+    this.runAsOperator = this.on(database.session('operator'))
+    this.runAsWorker = this.on(database.session('worker'))
   }
 
   on(session: Session): Run {
     return async (operation, ...parameters) => this.runNow(session, operation, ...parameters)
   }
 
-  /** Like `on`, but done on return where the session is synchronous. */
+  /** Like `on`, but if the session is synchronous, the work is done when this call returns. */
   runNow<Parameters extends unknown[], Result>(
     session: Session,
-    operation: Operation<Parameters, Result>,
+    operation: StoreOperation<Parameters, Result>,
     ...parameters: Parameters
   ): MaybePromise<Result> {
     return session.run(() =>
-      this.#schema ? operation(this.#schema, ...parameters) : this.#checkFirst(operation, parameters),
+      this.#context ? operation(this.#context, ...parameters) : this.#checkFirst(operation, parameters),
     )
   }
 
-  /** Rejects unless the schema is this release's. */
+  /** Rejects unless tasks can be enqueued and run. Later versions of the schema may still be pending. */
   async ready(): Promise<void> {
-    if (!this.#schema) await this.operator(function* () {})
+    if (!this.#context) await this.runAsOperator(function* () {})
   }
 
-  /** Gets rid of statistics that would mislead the planner, where no hint can. */
+  /**
+   * The first step of an operation that needs a later version of the schema. Throws `NotMigratedError` if that is
+   * pending. It then asks again each time, so a process needs no restart after `migrate`.
+   */
+  *requireVersion(version: number): DbOperation<void> {
+    if (this.#version < version) yield* this.#checkSchema(version)
+  }
+
+  /** Removes statistics that would mislead the planner, if the database needs that. */
   async mendStatistics(): Promise<void> {
-    if (this.dialect.mendStatistics) await this.engine(this.dialect.mendStatistics)
+    if (this.dialect.mendStatistics) await this.runAsWorker(this.dialect.mendStatistics)
   }
 
   /** Makes the next operation check the schema again. */
   forgetSchema(): void {
-    this.#schema = undefined
+    this.#context = undefined
   }
 
   *#checkFirst<Parameters extends unknown[], Result>(
-    operation: Operation<Parameters, Result>,
+    operation: StoreOperation<Parameters, Result>,
     parameters: Parameters,
-  ): Steps<Result> {
+  ): DbOperation<Result> {
+    if (this.prepare) yield* this.prepare(this.database, this.tables)
+    return yield* operation(yield* this.#checkSchema(1), ...parameters)
+  }
+
+  *#checkSchema(needs: number): DbOperation<SqlContext> {
     const {database, tables, dialect} = this
-    if (this.prepare) yield* this.prepare(database, tables)
-    const found = yield* readSchema(database.kind, tables)
-    const fault = schemaFault(found, tables, database.description)
+    const found = yield* readSchema(dialect, tables)
+    const fault = schemaFault(found, tables, database.description, needs)
     if (fault) throw fault
-    const schema = {dialect, tables, clock: new TableClock(dialect, found.timeZone)}
-    this.#schema = schema
-    return yield* operation(schema, ...parameters)
+    this.#version = found.version
+    this.#context = {dialect, tables, clock: new TableClock(dialect, found.timeZone)}
+    return this.#context
   }
 }

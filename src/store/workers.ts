@@ -1,8 +1,9 @@
 import {sql} from 'kysely'
 import type {Sql} from '../database/compile.js'
-import {change, type Steps, select} from '../database/steps.js'
-import type {Dialect, Schema} from './dialect.js'
-import {ago, textColumns, timeColumns} from './fragments.js'
+import type {SqlContext} from '../database/dialect.js'
+import type {Expressions} from '../database/expressions.js'
+import {ago, textColumns, timeColumns} from '../database/fragments.js'
+import {type DbOperation, execute, select} from '../database/operation.js'
 
 export interface WorkerIdentity {
   id: string
@@ -17,21 +18,24 @@ export interface WorkerRow extends WorkerIdentity {
   alive: boolean
   startedAt: Date
   heartbeatAt: Date
-  /** For how many milliseconds its heartbeats have arrived without a gap; 0 where they have stopped. */
+  /** For how many milliseconds its heartbeats have arrived without a gap; 0 if they have stopped. */
   inTouchFor: number
 }
 
-/** A silence of this share of the lease breaks "in touch". An outage long enough to outlast a lease is longer. */
-export const GAP = 0.5
+/** A silence of this share of the lease counts as a gap. Any outage that lets a lease expire is longer than that. */
+export const GAP_SHARE_OF_LEASE = 0.5
 
-/** Registers the worker or renews its lease. It never changes, so another thread can send it as it is. */
-export function heartbeatStatement({dialect, tables}: Pick<Schema, 'dialect' | 'tables'>, worker: WorkerIdentity): Sql {
+/** Registers the worker or renews its lease. The statement is the same each time, so another thread can resend it. */
+export function heartbeatStatement(
+  {dialect, tables}: Pick<SqlContext, 'dialect' | 'tables'>,
+  worker: WorkerIdentity,
+): Sql {
   const keys = JSON.stringify(worker.keys)
   const expiry = dialect.fromNow(dialect.value(worker.lease, 'integer'))
   const {workers} = tables
-  // MySQL assigns from left to right, so heartbeat_at is read before it is written.
+  // Some servers assign from left to right, so heartbeat_at is read before it is written.
   const renewal = sql`
-    in_touch_since = case when ${workers}.heartbeat_at < ${ago(dialect, Math.round(worker.lease * GAP))}
+    in_touch_since = case when ${workers}.heartbeat_at < ${ago(dialect, Math.round(worker.lease * GAP_SHARE_OF_LEASE))}
       then ${dialect.now} else ${workers}.in_touch_since end,
     heartbeat_at = ${dialect.now}, expires_at = ${expiry}, task_keys = ${keys}`
   return sql`
@@ -40,28 +44,28 @@ export function heartbeatStatement({dialect, tables}: Pick<Schema, 'dialect' | '
     ${dialect.onConflict('id', renewal)}`
 }
 
-export function heartbeat(schema: Schema, worker: WorkerIdentity): Steps<number> {
-  return change(heartbeatStatement(schema, worker))
+export function heartbeat(db: SqlContext, worker: WorkerIdentity): DbOperation<number> {
+  return execute(heartbeatStatement(db, worker))
 }
 
-export function removeWorker({tables}: Schema, id: string): Steps<number> {
-  return change(sql`delete from ${tables.workers} where id = ${id}`)
+export function removeWorker({tables}: SqlContext, id: string): DbOperation<number> {
+  return execute(sql`delete from ${tables.workers} where id = ${id}`)
 }
 
-export function removeWorkerIfDead({dialect, tables}: Schema, id: string): Steps<number> {
-  return change(sql`delete from ${tables.workers} where id = ${id} and not ${isAlive(dialect)}`)
+export function removeWorkerIfDead({dialect, tables}: SqlContext, id: string): DbOperation<number> {
+  return execute(sql`delete from ${tables.workers} where id = ${id} and not ${isAlive(dialect)}`)
 }
 
-function isAlive(dialect: Dialect): Sql {
+function isAlive(dialect: Expressions): Sql {
   return sql`(expires_at > ${dialect.now})`
 }
 
 /** A condition on a task's row. */
-export function hasLiveWorker({dialect, tables}: Schema): Sql {
+export function hasLiveWorker({dialect, tables}: SqlContext): Sql {
   return sql`exists (select 1 from ${tables.workers} as holder where holder.id = worker_id and ${isAlive(dialect)})`
 }
 
-export function* readWorkers({dialect, tables}: Schema): Steps<WorkerRow[]> {
+export function* readWorkers({dialect, tables}: SqlContext): DbOperation<WorkerRow[]> {
   const rows = yield* select<Record<string, unknown>>(sql`
     select id, ${textColumns(dialect, 'host', 'task_keys')}, pid, pool_size, lease, ${dialect.toMillis(dialect.now)} as now_ms,
       ${timeColumns(dialect, 'started_at', 'in_touch_since', 'heartbeat_at', 'expires_at')}
@@ -78,7 +82,7 @@ export function* readWorkers({dialect, tables}: Schema): Steps<WorkerRow[]> {
       alive: Number(row.expires_at_ms) > now,
       startedAt: new Date(Number(row.started_at_ms)),
       heartbeatAt: new Date(heartbeatAt),
-      inTouchFor: now - heartbeatAt > lease * GAP ? 0 : heartbeatAt - Number(row.in_touch_since_ms),
+      inTouchFor: now - heartbeatAt > lease * GAP_SHARE_OF_LEASE ? 0 : heartbeatAt - Number(row.in_touch_since_ms),
     }
   })
 }

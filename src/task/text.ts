@@ -43,3 +43,10 @@ export function closestWord(word: string, candidates: Iterable<string>): string 
   }
   return best
 }
+
+/** Returns the message of anything that was thrown. */
+export function messageOf(error: unknown): string {
+  // Node reports a host with several addresses as an AggregateError with no message.
+  if (error instanceof AggregateError && error.errors.length > 0) return messageOf(error.errors[0])
+  return error instanceof Error ? error.message : String(error)
+}

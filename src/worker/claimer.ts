@@ -1,18 +1,11 @@
-import {
-  type ClaimedTask,
-  claimLimited,
-  claimTasks,
-  findHeads,
-  LAST_RANK,
-  type LimitedClaim,
-  SUSPECT_RANK,
-} from '../store/claim.js'
+import {SUSPECT_RANK} from '../database/indexes.js'
+import type {KeyRules} from '../features/at-claim.js'
+import {Loop, UNTIL_WOKEN} from '../runtime/loop.js'
+import type {Runtime} from '../runtime/runtime.js'
+import {jittered} from '../runtime/timing.js'
+import {type ClaimedTask, type ClaimResult, findHeads, LAST_RANK} from '../store/claim.js'
 import {type ClaimPlan, Heads} from './heads.js'
-import type {KeyRules} from './key-rules.js'
-import {Loop, UNTIL_WOKEN} from './loop.js'
-import type {Runtime} from './runtime.js'
 import type {Slots} from './slots.js'
-import {jittered} from './timing.js'
 
 /** Bounds one statement, however large the pool. */
 const MAX_CLAIM = 1000
@@ -21,16 +14,16 @@ const MAX_CLAIM = 1000
 export class Claimer {
   readonly loop: Loop
   readonly #heads = new Heads()
-  /** Keys that are left alone until a moment: throttled, or locked by someone else's claim. */
-  readonly #resting = new Map<string, number>()
-  // News is kept aside until the next pass, or the answer to a statement in flight would overwrite it.
+  /** When to try each key again that is throttled, or locked by another worker's claim. */
+  readonly #blockedUntil = new Map<string, number>()
+  // Hints are kept apart until the next pass. Otherwise the answer to a statement in flight would overwrite them.
   readonly #hints = new Map<string, number>()
   readonly #freed = new Set<string>()
   #wasThrottled = false
   #scanAt = 0
   /** A key has run out at this rank since the last scan, and may have tasks that only another scan will show. */
   #unknownFrom: number | undefined
-  #pace: number
+  #scanInterval: number
 
   constructor(
     private readonly runtime: Runtime,
@@ -40,7 +33,7 @@ export class Claimer {
     private readonly onClaimed: (tasks: ClaimedTask[]) => void,
   ) {
     this.loop = new Loop(runtime, 'claiming', () => this.#pass())
-    this.#pace = runtime.settings.instantScanInterval
+    this.#scanInterval = runtime.settings.instantScanInterval
     slots.onChange(() => this.loop.wake())
   }
 
@@ -54,38 +47,38 @@ export class Claimer {
 
   /** A task of this key has stopped running, which may make room under its limit. */
   freed(key: string): void {
-    if (this.rules.limitsOf(key)?.concurrency) this.#freed.add(key)
+    if (this.rules.waitsForRunningTasks(key)) this.#freed.add(key)
   }
 
-  /** Looks at once. */
+  /** Scans at once. */
   look(): void {
     this.#scanAt = 0
     this.loop.wake()
   }
 
-  /** Looks at once, and often for a while. */
+  /** Scans at once, and then often for a while. */
   rescan(): void {
-    this.#pace = this.runtime.settings.instantScanInterval
+    this.#scanInterval = this.runtime.settings.instantScanInterval
     this.look()
   }
 
-  /** Free slots belong to tasks that are known to wait, before any new one. */
+  /** True if tasks are known to be waiting. They get free slots before any new task does. */
   get hasBacklog(): boolean {
     return this.#heads.some(this.#isOpen)
   }
 
-  readonly #isOpen = (key: string): boolean => !this.#resting.has(key) && this.rules.serves(key)
+  readonly #isOpen = (key: string): boolean => !this.#blockedUntil.has(key) && this.rules.serves(key)
 
   async #pass(): Promise<number> {
     const {slots, rules} = this
     if (slots.waitForOthers > 0) return slots.waitForOthers
     if (this.#isScanDue) await this.#scan()
-    this.#takeNews()
-    // Only after looking: the commit hook may take every slot as it frees, until a waiting task is known.
+    this.#applyHints()
+    // Check this only after the scan. Until a waiting task is known, the commit hook may take every slot that frees up.
     if (slots.free <= 0) return UNTIL_WOKEN
     const free = Math.min(slots.free, MAX_CLAIM)
-    const plan = this.#heads.plan(free, this.#isOpen, (key) => rules.limitsOf(key) !== undefined)
-    if (!plan) return Math.max(0, Math.min(this.#scanAt, ...this.#resting.values()) - performance.now())
+    const plan = this.#heads.plan(free, this.#isOpen, (key) => rules.needsOwnClaim(key))
+    if (!plan) return Math.max(0, Math.min(this.#scanAt, ...this.#blockedUntil.values()) - performance.now())
     if (plan.toRank === SUSPECT_RANK && slots.waitForSuspect > 0) {
       return Math.min(slots.waitForSuspect, Math.max(0, this.#scanAt - performance.now()))
     }
@@ -93,7 +86,7 @@ export class Claimer {
     return 0
   }
 
-  /** What is unknown can wait while other keys have tasks that come no later. */
+  /** A key that has run out needs no new scan while other keys have tasks of the same rank or an earlier one. */
   get #isScanDue(): boolean {
     if (performance.now() >= this.#scanAt) return true
     return this.#unknownFrom !== undefined && !this.#heads.some(this.#isOpen, this.#unknownFrom)
@@ -102,67 +95,64 @@ export class Claimer {
   async #scan(): Promise<void> {
     const {store, settings} = this.runtime
     this.#unknownFrom = undefined
-    this.#scanAt = performance.now() + jittered(this.#pace)
-    this.#pace = Math.min(this.#pace * 2, settings.scanInterval)
+    this.#scanAt = performance.now() + jittered(this.#scanInterval)
+    this.#scanInterval = Math.min(this.#scanInterval * 2, settings.scanInterval)
     try {
-      this.#heads.replace(await store.engine(findHeads, this.rules.scans, this.slots.takesSuspects))
+      this.#heads.replace(await store.runAsWorker(findHeads, this.rules.scans, this.slots.takesSuspects))
     } catch (error) {
       this.#scanAt = 0
       throw error
     }
   }
 
-  #takeNews(): void {
+  #applyHints(): void {
     for (const [key, rank] of this.#hints) {
       this.#heads.hint(key, rank)
-      if (!this.rules.limitsOf(key)) this.#resting.delete(key)
+      if (!this.rules.needsOwnClaim(key)) this.#blockedUntil.delete(key)
     }
     this.#hints.clear()
     // A throttled key may have room again after every round trip, and would keep lower priorities from the free slots.
     if (this.#wasThrottled && this.hasBacklog) return
     const now = performance.now()
-    for (const [key, until] of this.#resting) if (until <= now || this.#freed.has(key)) this.#resting.delete(key)
+    for (const [key, until] of this.#blockedUntil)
+      if (until <= now || this.#freed.has(key)) this.#blockedUntil.delete(key)
     this.#freed.clear()
   }
 
   async #claim(plan: ClaimPlan): Promise<void> {
-    const {store} = this.runtime
     const {heads, ...bounds} = plan
     const request = {
       ...bounds,
       workerId: this.workerId,
       scans: heads.map((from) => ({...this.rules.scanOf(from.key), from})),
     }
-    const limits = this.rules.limitsOf(heads[0]?.key ?? '')
-    let claim: LimitedClaim
+    let claim: ClaimResult
     this.slots.reserve(plan.limit)
     try {
-      claim = limits
-        ? await store.engine(claimLimited, request, limits)
-        : {tasks: await store.engine(claimTasks, request)}
+      claim = await this.rules.claim(request)
     } finally {
       this.slots.unreserve(plan.limit)
     }
-    this.#learn(plan, claim)
+    this.#updateAfterClaim(plan, claim)
     this.onClaimed(claim.tasks)
   }
 
-  #learn(plan: ClaimPlan, {tasks, throttled}: LimitedClaim): void {
+  #updateAfterClaim(plan: ClaimPlan, {tasks, throttled}: ClaimResult): void {
     const {instantScanInterval, scanInterval} = this.runtime.settings
     const now = performance.now()
     this.#wasThrottled = throttled !== undefined
     if (tasks.length > 0) {
-      this.#pace = instantScanInterval
+      this.#scanInterval = instantScanInterval
       this.#scanAt = Math.min(this.#scanAt, now + instantScanInterval)
     }
-    // Never for longer than a scan, since an operator may raise the limit.
+    // Wait no longer than a scan interval, since an operator may raise the limit.
     if (throttled)
-      this.#resting.set(plan.heads[0]?.key ?? '', now + Math.min(throttled.wait ?? scanInterval, scanInterval))
+      this.#blockedUntil.set(plan.heads[0]?.key ?? '', now + Math.min(throttled.wait ?? scanInterval, scanInterval))
     if (plan.toRank === SUSPECT_RANK) this.#scanAt = 0
     for (const {key, rank, origin} of this.#heads.advance(plan, tasks, throttled !== undefined)) {
-      // What a scan has just seen and no claim can get is locked by someone else.
-      if (origin === 'scan') this.#resting.set(key, now + instantScanInterval)
-      // Otherwise the key may have more, before where the claim began or below where it had to end.
+      // If a scan has just seen a task and the claim could not get it, another transaction has locked it.
+      if (origin === 'scan') this.#blockedUntil.set(key, now + instantScanInterval)
+      // The key may have more tasks, before the claim's starting position or beyond its last rank.
       if (origin !== 'hint' || plan.toRank !== LAST_RANK) this.#unknownFrom = Math.min(rank, this.#unknownFrom ?? rank)
     }
   }

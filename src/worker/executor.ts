@@ -1,3 +1,5 @@
+import type {Runtime} from '../runtime/runtime.js'
+import {after} from '../runtime/timing.js'
 import type {ClaimedTask} from '../store/claim.js'
 import {parseArgument} from '../task/argument.js'
 import type {RegisteredTask} from '../task/definition.js'
@@ -5,10 +7,8 @@ import {formatDuration} from '../task/duration.js'
 import {hasCode, StaleAttemptError, TimeoutError} from '../task/errors.js'
 import {readJson} from '../task/json.js'
 import {Attempt, type HandlerServices, HandlerTask, type Interruption} from './attempt.js'
-import type {Concluder, Conclusion, Ending} from './conclusion.js'
-import type {Runtime} from './runtime.js'
+import type {HandlerResult, OutcomeBuilder, PendingOutcome} from './outcome-builder.js'
 import type {Slots} from './slots.js'
-import {after} from './timing.js'
 
 /** How long a handler has to end once its signal is aborted, before the worker goes on without it. */
 const GRACE: Record<Interruption, number> = {timeout: 3000, cancel: 3000, stale: 3000, stop: 1000}
@@ -25,8 +25,8 @@ export class Executor {
     private readonly runtime: Runtime,
     private readonly slots: Slots,
     private readonly services: HandlerServices,
-    private readonly concluder: Concluder,
-    private readonly onConcluded: (conclusion: Conclusion) => void,
+    private readonly outcomeBuilder: OutcomeBuilder,
+    private readonly onOutcome: (pending: PendingOutcome) => void,
   ) {}
 
   /** Takes a slot for the task. From here on the attempt ends in an outcome, even if it is interrupted before `run`. */
@@ -39,7 +39,7 @@ export class Executor {
   async run(attempt: Attempt): Promise<void> {
     const {row, task} = attempt
     const {settings, reporter} = this.runtime
-    let ending: Ending = {value: undefined}
+    let result: HandlerResult = {value: undefined}
     let entered = false
     try {
       if (attempt.interruption) throw attempt.interruption.error
@@ -50,16 +50,16 @@ export class Executor {
       const parsed = parseArgument(task.definition, row.argument)
       const argument = parsed instanceof Promise ? await parsed : parsed
       entered = true
-      ending.value = await this.#callHandler(attempt, argument)
+      result.value = await this.#callHandler(attempt, argument)
     } catch (error) {
       // The stored argument will be just as wrong next time.
-      ending = {error, final: !entered && hasCode(error, 'INVALID_ARGUMENT')}
+      result = {error, final: !entered && hasCode(error, 'INVALID_ARGUMENT')}
     }
-    if (attempt.isRunning) this.#conclude(attempt, ending, false)
+    if (attempt.isRunning) this.#finish(attempt, result, false)
     else this.slots.abandonedHandlerEnded()
   }
 
-  /** Aborts the attempt's signal. The first cause stands. */
+  /** Aborts the attempt's signal. If it is already aborted, the first cause is kept. */
   interrupt(attempt: Attempt, cause: Interruption): void {
     if (attempt.interruption || !attempt.isRunning) return
     const error =
@@ -70,7 +70,7 @@ export class Executor {
     attempt.cancelTimer = after(GRACE[cause], () => {
       const {id, key} = attempt.row
       this.runtime.reporter.log.warn({id, key}, 'A handler ignores its aborted signal, and is left behind')
-      this.#conclude(attempt, {value: undefined}, true)
+      this.#finish(attempt, {value: undefined}, true)
     })
     attempt.interrupt(cause, error)
   }
@@ -89,9 +89,9 @@ export class Executor {
     return tracing.continue(extra?.trace, task, () => enter(0))
   }
 
-  #conclude(attempt: Attempt, ending: Ending, abandoned: boolean): void {
+  #finish(attempt: Attempt, result: HandlerResult, abandoned: boolean): void {
     attempt.cancelTimer?.()
     this.slots.end(attempt, abandoned)
-    this.onConcluded(this.concluder.conclude(attempt, ending))
+    this.onOutcome(this.outcomeBuilder.build(attempt, result))
   }
 }

@@ -1,4 +1,6 @@
-import {type ClaimedTask, comparePositions, LAST_RANK, type Position, SUSPECT_RANK} from '../store/claim.js'
+import type {Position} from '../database/dialect.js'
+import {SUSPECT_RANK} from '../database/indexes.js'
+import {type ClaimedTask, comparePositions, LAST_RANK} from '../store/claim.js'
 
 export interface Head extends Position {
   key: string
@@ -14,10 +16,10 @@ export interface ClaimPlan {
   limitPerKey: number
 }
 
-/** A claim is shared between at most this many keys, since on MySQL each costs a statement. */
-const SHARES = 4
+/** A claim is shared between at most this many keys, since each key may cost a statement. */
+const MAX_KEYS_PER_CLAIM = 4
 
-/** Where each key's backlog begins, as far as this worker knows, and whose turn it is. */
+/** Tracks where each key's backlog begins, as far as this worker knows, and which key to claim from next. */
 export class Heads {
   #heads = new Map<string, Head>()
   readonly #servedAt = new Map<string, number>()
@@ -37,8 +39,8 @@ export class Heads {
     return false
   }
 
-  /** The highest priority first; among keys of the same priority, the one that has waited longest for its turn. */
-  plan(free: number, isOpen: (key: string) => boolean, goesAlone: (key: string) => boolean): ClaimPlan | undefined {
+  /** Takes the highest priority first. Among keys of the same priority, it takes the key that was served longest ago. */
+  plan(free: number, isOpen: (key: string) => boolean, needsOwnClaim: (key: string) => boolean): ClaimPlan | undefined {
     const servedAt = (head: Head): number => this.#servedAt.get(head.key) ?? 0
     const open = [...this.#heads.values()]
       .filter(({key}) => isOpen(key))
@@ -49,13 +51,13 @@ export class Heads {
     if (!first) return undefined
     if (first.rank === SUSPECT_RANK) return {heads: [first], toRank: SUSPECT_RANK, limit: 1, limitPerKey: 1}
     const peers = open.filter(({rank}) => rank === first.rank)
-    const limitPerKey = Math.ceil(free / Math.min(peers.length, SHARES))
-    const heads = goesAlone(first.key) ? [first] : peers.filter(({key}) => !goesAlone(key))
+    const limitPerKey = Math.ceil(free / Math.min(peers.length, MAX_KEYS_PER_CLAIM))
+    const heads = needsOwnClaim(first.key) ? [first] : peers.filter(({key}) => !needsOwnClaim(key))
     // No key may be served below the priority at which another is waiting.
     return {heads, toRank: second?.rank ?? LAST_RANK, limit: Math.min(free, limitPerKey * heads.length), limitPerKey}
   }
 
-  /** Moves each key on past what was claimed, and gives the heads of those that ran out. */
+  /** Moves each key on past what was claimed, and returns the heads of the keys that ran out. */
   advance(plan: ClaimPlan, claimed: readonly ClaimedTask[], throttled: boolean): Head[] {
     const taken = new Map<string, {count: number; last: ClaimedTask}>()
     for (const task of claimed) taken.set(task.key, {count: (taken.get(task.key)?.count ?? 0) + 1, last: task})

@@ -1,10 +1,10 @@
 // The entry point of the heartbeat's thread. It imports little, because every worker pays for it in memory.
+
 import {parentPort, workerData} from 'node:worker_threads'
 import {borrowFrom} from '../database/borrow.js'
-import type {Statement} from '../database/connection.js'
-import {adoptDriverDefaults, connector} from '../database/drivers/connect.js'
+import type {Statement, Target} from '../database/connection.js'
+import {DRIVERS} from '../database/drivers.js'
 import {Pool} from '../database/pool.js'
-import type {Target} from '../database/target.js'
 
 export interface ThreadData {
   target: Target
@@ -17,17 +17,18 @@ export interface ThreadData {
 /** A new statement to send from now on, or the order to end. */
 export type ThreadOrder = Statement | 'stop'
 
-/** When a beat got through, by the process's uptime in milliseconds; null where it did not. */
+/** When a beat got through, by the process's uptime in milliseconds, or null if it did not. */
 export type ThreadReport = number | null
 
 const {target, driverDefaults, interval, deadline, ...first} = workerData as ThreadData
 let {statement} = first
 let stopping = false
 
-const connect = connector(target)
+const driver = DRIVERS[target.kind]
+const connect = driver.connector(target)
 const pool = new Pool({
   async connect() {
-    await adoptDriverDefaults(driverDefaults)
+    if (driverDefaults) await driver.adoptDefaults?.(driverDefaults)
     return connect({role: 'heartbeat', idleLimit: deadline, create: false})
   },
   size: 1,
@@ -36,7 +37,7 @@ const pool = new Pool({
 const borrow = borrowFrom(pool, target.description, deadline)
 let timer: NodeJS.Timeout | undefined = setTimeout(beat, interval)
 
-/** Tells the main thread whether it got through. A failure is the main thread's to repeat and report. */
+/** Tells the main thread whether the beat got through. If it did not, the main thread tries too and reports. */
 async function beat(): Promise<void> {
   timer = undefined
   const arrived = await borrow((query) => query(statement)).then(

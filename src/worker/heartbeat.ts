@@ -1,14 +1,14 @@
 import {hostname} from 'node:os'
 import {Worker as Thread} from 'node:worker_threads'
 import type {Statement} from '../database/connection.js'
-import {readDriverDefaults} from '../database/drivers/connect.js'
-import {messageOf} from '../database/faults.js'
+import {DRIVERS} from '../database/drivers.js'
 import {heartbeatDeadline} from '../database/own-database.js'
-import {GAP, heartbeat, heartbeatStatement, type WorkerIdentity} from '../store/workers.js'
+import {Loop} from '../runtime/loop.js'
+import type {Runtime} from '../runtime/runtime.js'
+import {within} from '../runtime/timing.js'
+import {GAP_SHARE_OF_LEASE, heartbeat, heartbeatStatement, type WorkerIdentity} from '../store/workers.js'
+import {messageOf} from '../task/text.js'
 import type {ThreadData, ThreadOrder, ThreadReport} from './heartbeat-thread.js'
-import {Loop} from './loop.js'
-import type {Runtime} from './runtime.js'
-import {within} from './timing.js'
 
 /** Milliseconds on a clock that every thread shares. */
 const uptime = (): number => process.uptime() * 1000
@@ -18,8 +18,8 @@ export function heartbeatInterval(leaseTimeout: number): number {
 }
 
 /**
- * Keeps the worker's lease. A thread of its own beats where it can, so that a handler which blocks the event loop
- * does not look like a crash. The main thread beats whenever that one has not.
+ * Keeps the worker's lease. If possible, a separate thread sends the beats, so that a handler which blocks the event
+ * loop does not look like a crash. The main thread sends a beat whenever that thread has not.
  */
 export class Heartbeat {
   readonly #loop: Loop
@@ -39,17 +39,17 @@ export class Heartbeat {
     this.#loop = new Loop(runtime, 'sending the heartbeat', () => this.#pass())
   }
 
-  /** Rejects where the first beat does not get through. */
+  /** Rejects if the first beat does not get through. */
   async start(): Promise<void> {
     const {database} = this.runtime.store
-    const driverDefaults = database.target && (await readDriverDefaults(database.target))
+    const driverDefaults = database.target && (await DRIVERS[database.target.kind].readDefaults?.())
     this.#releaseConnection = await database.reserveHeartbeat()
     await this.#beat()
     this.#startThread(driverDefaults)
     this.#loop.start()
   }
 
-  /** The worker's keys have changed. */
+  /** Tells the database that the worker's keys have changed. */
   announce(): void {
     this.#tell(this.#statement)
     this.#beatSoon()
@@ -72,8 +72,8 @@ export class Heartbeat {
   async stop(): Promise<void> {
     const thread = this.#thread
     this.#tell('stop')
-    const patience = heartbeatDeadline(this.runtime.settings.leaseTimeout)
-    await Promise.all([within(patience, this.#loop.stop()), thread && within(patience, thread.exited)])
+    const timeout = heartbeatDeadline(this.runtime.settings.leaseTimeout)
+    await Promise.all([within(timeout, this.#loop.stop()), thread && within(timeout, thread.exited)])
     void thread?.worker.terminate()
     this.#releaseConnection?.()
   }
@@ -100,7 +100,7 @@ export class Heartbeat {
   }
 
   #isGapBefore(time: number): boolean {
-    return time - this.#beatAt > this.runtime.settings.leaseTimeout * GAP
+    return time - this.#beatAt > this.runtime.settings.leaseTimeout * GAP_SHARE_OF_LEASE
   }
 
   #arrived(at: number): void {
@@ -130,7 +130,7 @@ export class Heartbeat {
 
   get #statement(): Statement {
     const {store} = this.runtime
-    const {sql, parameters} = store.database.compile(heartbeatStatement(store, this.#identity))
+    const {sql, parameters} = store.dialect.compile(heartbeatStatement(store, this.#identity))
     return {sql, parameters}
   }
 

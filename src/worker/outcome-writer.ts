@@ -1,13 +1,13 @@
 import {setTimeout as sleep} from 'node:timers/promises'
 import {classify} from '../database/faults.js'
+import {Batcher} from '../runtime/batcher.js'
+import type {Runtime} from '../runtime/runtime.js'
+import {backoff} from '../runtime/timing.js'
 import {STATEMENT_SIZE} from '../store/insertion.js'
-import {type Outcome, recordOutcomes, type Verdict} from '../store/outcomes.js'
-import {Batcher} from './batcher.js'
-import type {Concluder, Conclusion} from './conclusion.js'
-import type {Runtime} from './runtime.js'
-import {backoff} from './timing.js'
+import {type Outcome, recordOutcomes, type WriteResult} from '../store/outcomes.js'
+import type {OutcomeBuilder, PendingOutcome} from './outcome-builder.js'
 
-type Writable = Conclusion & {outcome: Outcome}
+type Writable = PendingOutcome & {outcome: Outcome}
 
 const MAX_OUTCOMES = 1000
 
@@ -20,39 +20,39 @@ export class OutcomeWriter {
       STATEMENT_SIZE / MAX_OUTCOMES + (result?.length ?? 0) + 2 * (error?.length ?? 0) + (entry?.stack?.length ?? 0),
     send: (batch) => this.#write(batch),
   })
-  readonly #patience = new AbortController()
+  readonly #gaveUp = new AbortController()
 
   constructor(
     private readonly runtime: Runtime,
     private readonly workerId: string,
-    private readonly concluder: Concluder,
-    private readonly onSettled: (conclusion: Conclusion) => void,
+    private readonly outcomeBuilder: OutcomeBuilder,
+    private readonly onSettled: (pending: PendingOutcome) => void,
   ) {}
 
-  add(conclusion: Conclusion): void {
-    if (conclusion.outcome) this.#batcher.add(conclusion as Writable)
-    else this.onSettled(conclusion)
+  add(pending: PendingOutcome): void {
+    if (pending.outcome) this.#batcher.add(pending as Writable)
+    else this.onSettled(pending)
   }
 
-  /** Stops trying again. What was not written stays `running`, and another worker rescues it. */
+  /** Stops retrying. What was not written stays `running`, and another worker rescues it. */
   giveUp(): void {
-    this.#patience.abort()
+    this.#gaveUp.abort()
   }
 
   async #write(batch: Writable[]): Promise<void> {
     const {store, reporter, settings} = this.runtime
-    const {signal} = this.#patience
+    const {signal} = this.#gaveUp
     const outcomes = batch.map(({outcome}) => outcome)
     for (let failures = 1; !signal.aborted; failures++) {
       try {
-        const verdicts = await store.engine(recordOutcomes, this.workerId, outcomes)
-        for (const [place, conclusion] of batch.entries()) this.#settle(conclusion, verdicts[place])
+        const results = await store.runAsWorker(recordOutcomes, this.workerId, outcomes)
+        for (const [place, pending] of batch.entries()) this.#settle(pending, results[place])
         return
       } catch (error) {
         reporter.trouble('writing outcomes', error)
         // A value that this database cannot hold would fail for ever, and take its whole batch along.
         if (classify(error) === 'data' && batch.length > 1) {
-          for (const conclusion of batch) await this.#write([conclusion])
+          for (const pending of batch) await this.#write([pending])
           return
         }
         if (classify(error) === 'data') outcomes[0] = withPlainText(outcomes[0] as Outcome)
@@ -61,10 +61,10 @@ export class OutcomeWriter {
     }
   }
 
-  #settle(conclusion: Conclusion, verdict: Verdict | undefined): void {
-    if (verdict === 'recorded') this.onSettled(conclusion)
-    else if (verdict === 'cancelling') this.add(this.concluder.cancelled(conclusion.attempt))
-    else this.onSettled(this.concluder.stale(conclusion.attempt))
+  #settle(pending: PendingOutcome, result: WriteResult | undefined): void {
+    if (result === 'recorded') this.onSettled(pending)
+    else if (result === 'cancelling') this.add(this.outcomeBuilder.cancelled(pending.attempt))
+    else this.onSettled(this.outcomeBuilder.stale(pending.attempt))
   }
 }
 

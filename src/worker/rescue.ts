@@ -1,18 +1,18 @@
-import {type Holding, rescueHoldings} from '../store/holdings.js'
+import type {Runtime} from '../runtime/runtime.js'
 import type {Outcome} from '../store/outcomes.js'
+import {type RunningRow, rescueRunningRows} from '../store/running-rows.js'
 import {removeWorkerIfDead, type WorkerRow} from '../store/workers.js'
 import type {TaskEvents} from '../task/events.js'
-import type {Runtime} from './runtime.js'
 
 /**
- * Takes back the tasks of dead workers. The rescuer must itself have been in touch for the dead one's whole lease,
- * or after an outage every worker would take all the others for dead.
+ * Takes back the tasks of dead workers. The rescuer must itself have been in touch for the dead worker's whole
+ * lease. Otherwise, after an outage, every worker would take all the others for dead.
  */
 export async function rescueOrphans(
   runtime: Runtime,
   self: WorkerRow,
   workers: readonly WorkerRow[],
-  orphans: readonly Holding[],
+  orphans: readonly RunningRow[],
 ): Promise<void> {
   const {store, settings, reporter} = runtime
   const leases = new Map(orphans.map(({workerId}) => [workerId, self.lease]))
@@ -25,12 +25,14 @@ export async function rescueOrphans(
     const held = orphans.filter((orphan) => orphan.workerId === workerId)
     const ids = held.map(({id}) => id)
     const rescued =
-      ids.length > 0 ? await store.engine(rescueHoldings, workerId, ids, crashJudge(held, settings.crashLimit)) : []
-    if (rescued.length === held.length) await store.engine(removeWorkerIfDead, workerId)
+      ids.length > 0
+        ? await store.runAsWorker(rescueRunningRows, workerId, ids, crashOutcomes(held, settings.crashLimit))
+        : []
+    if (rescued.length === held.length) await store.runAsWorker(removeWorkerIfDead, workerId)
     if (rescued.length === 0) continue
     reporter.log.warn({workerId, tasks: rescued.length}, 'Rescued the tasks of a dead worker')
-    for (const {holding, outcome} of rescued) {
-      const {id, key, attempt} = holding
+    for (const {row, outcome} of rescued) {
+      const {id, key, attempt} = row
       if (outcome.error) reporter.log.error({id, key, attempt, error: outcome.error}, 'Task failed')
       reporter.events.emit('rescued', {
         id,
@@ -40,12 +42,12 @@ export async function rescueOrphans(
         status: outcome.status as TaskEvents['rescued']['status'],
       })
     }
-    runtime.nudge({scan: true, agenda: true})
+    runtime.wake({scan: true, dueWork: true})
   }
 }
 
-/** A crash is held against every task that the worker ran, but fails only one that it can be pinned on. */
-function crashJudge(held: readonly Holding[], crashLimit: number): (holding: Holding) => Outcome {
+/** A crash counts against every task that the worker ran. But a task fails only if it ran apart, and so is to blame. */
+function crashOutcomes(held: readonly RunningRow[], crashLimit: number): (row: RunningRow) => Outcome {
   const suspects = held.filter(({suspect}) => suspect).length
   return ({id, attempt, workerId, cancelling, suspect, ...before}) => {
     const crashes = before.crashes + 1

@@ -1,13 +1,22 @@
-import {promoteDue, readAgenda} from '../store/agenda.js'
-import {settleOrder} from '../store/order.js'
-import {fireSchedule, readDueSchedules} from '../store/schedules.js'
-import type {KeyRules} from './key-rules.js'
-import {Loop} from './loop.js'
-import {publishDefinitions} from './publish.js'
-import type {Runtime} from './runtime.js'
-import {jittered} from './timing.js'
+import type {KeyRules} from '../features/at-claim.js'
+import {FEATURE_JOBS, publishDefinitions} from '../features/in-background.js'
+import {Loop} from '../runtime/loop.js'
+import type {BackgroundJob, Runtime} from '../runtime/runtime.js'
+import {jittered} from '../runtime/timing.js'
+import {nextTaskDueIn, promoteDue, readDueWork} from '../store/due-work.js'
 
-/** Makes tasks claimable when their time or turn comes, fires cron, and keeps pauses and limits fresh. */
+const promotionJob: BackgroundJob = {
+  dueIn: nextTaskDueIn,
+  async run({store}) {
+    const promoted = await store.runAsWorker(promoteDue)
+    return {handled: promoted, claimable: promoted}
+  },
+}
+
+const JOBS = [promotionJob, ...FEATURE_JOBS]
+const QUESTIONS = JOBS.map(({dueIn}) => dueIn)
+
+/** Makes scheduled tasks claimable when their time comes, runs the features' jobs, and keeps the key rules fresh. */
 export class Scheduler {
   readonly loop: Loop
   #published = 0
@@ -32,37 +41,26 @@ export class Scheduler {
   async #pass(): Promise<number> {
     const {store, settings, registry} = this.runtime
     if (this.#published < registry.size) await this.publish()
-    const {taskDueIn, tickDueIn, hasUnsettledOrder, controlsRevision} = await store.engine(readAgenda)
+    const {dueIn, controlsRevision} = await store.runAsWorker(readDueWork, QUESTIONS)
     if (controlsRevision !== this.#controlsRevision) {
       await this.rules.refresh()
       this.#controlsRevision = controlsRevision
       this.rescan()
     }
-    const isDue = (dueIn: number | null): boolean => dueIn !== null && dueIn <= 0
-    const promoted = isDue(taskDueIn) ? await store.engine(promoteDue) : 0
-    const fired = isDue(tickDueIn) ? await this.#fireSchedules() : 0
-    const order = hasUnsettledOrder ? await store.engine(settleOrder) : {examined: 0, granted: 0}
-    if (promoted + fired + order.granted > 0) this.runtime.nudge({scan: true})
-    // Another worker may have been quicker to promote what this one has the handler for.
+    let [handled, claimable] = [0, 0]
+    for (const [place, job] of JOBS.entries()) {
+      if ((dueIn[place] ?? 1) > 0) continue
+      const done = await job.run(this.runtime)
+      handled += done.handled
+      claimable += done.claimable
+    }
+    if (claimable > 0) this.runtime.wake({scan: true})
+    // Another worker may have been quicker to promote a task that this worker has the handler for.
     else if (performance.now() >= this.#expectedAt) this.rescan()
-    if (promoted + fired + order.examined > 0) return 0
-    const waits = [taskDueIn, tickDueIn].filter((dueIn) => dueIn !== null)
-    const next = Math.min(...waits.map((dueIn) => (dueIn > 0 ? dueIn : settings.instantScanInterval)))
+    if (handled > 0) return 0
+    const waits = dueIn.filter((wait) => wait !== null)
+    const next = Math.min(...waits.map((wait) => (wait > 0 ? wait : settings.instantScanInterval)))
     this.#expectedAt = performance.now() + next - 1
     return Math.min(next, jittered(settings.scanInterval))
-  }
-
-  async #fireSchedules(): Promise<number> {
-    const {store, reporter} = this.runtime
-    let fired = 0
-    for (const schedule of await store.engine(readDueSchedules)) {
-      try {
-        if (await store.engine(fireSchedule, schedule)) fired++
-      } catch (error) {
-        // One schedule that this worker cannot read must not stop the rest of its agenda.
-        reporter.trouble(`firing the schedule ${schedule.name}`, error)
-      }
-    }
-    return fired
   }
 }

@@ -1,4 +1,4 @@
-import {SUSPECT_RANK} from '../store/claim.js'
+import {SUSPECT_RANK} from '../database/indexes.js'
 import type {Settings} from '../task/settings.js'
 import type {Attempt} from './attempt.js'
 
@@ -29,7 +29,7 @@ export class Slots {
     return size - taken - this.#reserved
   }
 
-  get isClogged(): boolean {
+  get isFullOfAbandoned(): boolean {
     return this.#abandoned >= 2 * this.settings.poolSize
   }
 
@@ -73,25 +73,25 @@ export class Slots {
 
   /*
    * A task on its last chance before `crashLimit` is a suspect, and runs apart so that a crash can be pinned on it.
-   * A task that has run for a whole lease without crashing counts as harmless company, which bounds every wait here.
+   * A task that has run for a whole lease without a crash counts as harmless, so no wait here is longer than a lease.
    */
 
   /** Milliseconds until a suspect may start. */
   get waitForSuspect(): number {
-    return this.#youthLeft(this.held)
+    return this.#timeUntilAllRanForLease(this.held)
   }
 
   /** Milliseconds until any task may start beside the suspect that is running. */
   get waitForOthers(): number {
-    return this.#suspects.size === 0 ? 0 : this.#youthLeft(this.#suspects)
+    return this.#suspects.size === 0 ? 0 : this.#timeUntilAllRanForLease(this.#suspects)
   }
 
-  /** A suspect that was spared because it crashed beside another must never meet one again. */
+  /** False while a suspect runs that is already at `crashLimit`. It crashed beside another suspect, and must now run alone. */
   get takesSuspects(): boolean {
     return [...this.#suspects].every(({row}) => row.crashes < this.settings.crashLimit)
   }
 
-  #youthLeft(attempts: Iterable<Attempt>): number {
+  #timeUntilAllRanForLease(attempts: Iterable<Attempt>): number {
     let latest = Number.NEGATIVE_INFINITY
     for (const {startedAt} of attempts) latest = Math.max(latest, startedAt)
     return Math.max(0, latest + this.settings.leaseTimeout - performance.now())

@@ -1,12 +1,11 @@
-import type {OperationContext} from '../operations/context.js'
+import {repairFeatures} from '../features/in-background.js'
 import {listTasks} from '../operations/inspect.js'
 import {purge} from '../operations/purge.js'
-import {registerUpkeep, takeUpkeepTurn} from '../store/agenda.js'
-import {repairOrder} from '../store/order.js'
+import {Loop} from '../runtime/loop.js'
+import type {OperationContext, Runtime} from '../runtime/runtime.js'
+import {registerUpkeep, takeUpkeepTurn} from '../store/upkeep-turns.js'
 import type {AbnormalReason, TaskRecord} from '../task/record.js'
 import type {Heartbeat} from './heartbeat.js'
-import {Loop} from './loop.js'
-import type {Runtime} from './runtime.js'
 
 const MAX_REPORTED = 1000
 
@@ -23,7 +22,7 @@ export class Upkeep {
     private readonly heartbeat: Heartbeat,
   ) {
     const {store, settings} = runtime
-    this.#context = {run: store.engine, settings, nudge: runtime.nudge}
+    this.#context = {dialect: store.dialect, run: store.runAsWorker, settings, wake: runtime.wake}
     this.#interval = Math.ceil(
       Math.min(settings.initializedTimeout / 2, settings.runningTimeout / 2, 15 * settings.scanInterval),
     )
@@ -45,22 +44,22 @@ export class Upkeep {
     await Promise.all([this.#check.stop(), this.#cleanUp.stop()])
   }
 
-  /** The name is stored, and workers of every release must agree on it. */
+  /** The name is stored in the database, so it must be the same in every release. */
   #inTurn(name: string, job: () => Promise<unknown>): Loop {
     const {store} = this.runtime
     let registered = false
     return new Loop(this.runtime, `running the ${name}`, async () => {
-      if (!registered) await store.engine(registerUpkeep, name)
+      if (!registered) await store.runAsWorker(registerUpkeep, name)
       registered = true
-      if (await store.engine(takeUpkeepTurn, name, this.#interval)) await job()
+      if (await store.runAsWorker(takeUpkeepTurn, name, this.#interval)) await job()
       // Timers may fire a millisecond early, and the turn would then be missed.
       return this.#interval + 2
     })
   }
 
   async #checkAbnormal(): Promise<void> {
-    const {store, settings, reporter} = this.runtime
-    if ((await store.engine(repairOrder)) > 0) this.runtime.nudge({agenda: true})
+    const {settings, reporter} = this.runtime
+    await repairFeatures(this.runtime)
     // Just after an outage every worker looks dead, as it does to a rescuer.
     const canTellOrphans = this.heartbeat.inTouchFor >= settings.leaseTimeout
     const found = await listTasks(this.#context, {abnormal: true}, {limit: MAX_REPORTED})

@@ -5,41 +5,49 @@ import type {Connection} from '../database/connection.js'
 import {answerWithin} from '../database/deadline.js'
 import {toOwnError} from '../database/faults.js'
 import {heartbeatDeadline} from '../database/own-database.js'
+import {Batcher} from '../runtime/batcher.js'
+import {Loop, UNTIL_WOKEN} from '../runtime/loop.js'
+import type {Runtime} from '../runtime/runtime.js'
+import {mergeWakeUps, type WakeUp} from '../runtime/wake-up.js'
 import type {Store} from '../store/store.js'
 import {notify, readChangeCounter} from '../store/wake-ups.js'
 import {ConnectionError} from '../task/errors.js'
-import {mergeNudges, type Nudge} from '../task/nudge.js'
-import {Batcher} from './batcher.js'
-import {Loop, UNTIL_WOKEN} from './loop.js'
-import type {Runtime} from './runtime.js'
 
-/** PostgreSQL takes less than 8000 bytes. */
+/** A notification's payload. Workers of other releases read it too, so these names must stay. */
+interface Message extends Pick<WakeUp, 'ready' | 'scan'> {
+  agenda?: boolean
+  holdings?: boolean
+  sender?: unknown
+}
+
+/** A payload must be shorter than 8000 bytes. */
 const MAX_PAYLOAD_CHARACTERS = 2000
-const LOOK_EVERYWHERE: Nudge = {scan: true, agenda: true}
+const LOOK_EVERYWHERE: WakeUp = {scan: true, dueWork: true}
 
 /**
- * Sends nudges to other processes. They go after the commit and one at a time, since PostgreSQL makes the commits of
+ * Sends wake-ups to other processes. They go after the commit and one at a time, since the server makes the commits of
  * all transactions that notify wait for each other.
  */
 export class Broadcaster {
-  /** Tells a manager's own nudges from others'. */
+  /** Tells a manager's own wake-ups from others'. */
   readonly sender = randomBytes(6).toString('hex')
-  readonly #batcher: Batcher<Nudge> | undefined
+  readonly #batcher: Batcher<WakeUp> | undefined
 
   constructor(store: Store) {
     if (!store.dialect.channel) return
-    const send = async (nudges: Nudge[]): Promise<void> => {
-      const merged = {...mergeNudges(nudges), sender: this.sender}
-      const full = JSON.stringify(merged)
-      const payload = full.length <= MAX_PAYLOAD_CHARACTERS ? full : JSON.stringify({...merged, ready: [], scan: true})
-      // The scan makes up for one that is lost.
-      await store.engine(notify, payload).catch(() => {})
+    const send = async (wakeUps: WakeUp[]): Promise<void> => {
+      const {ready, scan, dueWork, runningRows} = mergeWakeUps(wakeUps)
+      const message: Message = {ready, scan, agenda: dueWork, holdings: runningRows, sender: this.sender}
+      const full = JSON.stringify(message)
+      const payload = full.length <= MAX_PAYLOAD_CHARACTERS ? full : JSON.stringify({...message, ready: [], scan: true})
+      // If a wake-up is lost, the next scan finds the work.
+      await store.runAsWorker(notify, payload).catch(() => {})
     }
     this.#batcher = new Batcher({lanes: 1, capacity: 1, weigh: () => 0, send})
   }
 
-  send(nudge: Nudge): void {
-    this.#batcher?.add(nudge)
+  send(wakeUp: WakeUp): void {
+    this.#batcher?.add(wakeUp)
   }
 
   async drained(): Promise<void> {
@@ -47,7 +55,7 @@ export class Broadcaster {
   }
 }
 
-/** Hears of other processes' changes sooner than the scan would: by LISTEN, or by watching SQLite's change counter. */
+/** Hears of other processes' changes sooner than the scan would: by listening, or by watching a change counter. */
 export class Listener {
   readonly #loop: Loop
   #connection: Connection | undefined
@@ -56,7 +64,7 @@ export class Listener {
   constructor(
     private readonly runtime: Runtime,
     private readonly ownSender: string,
-    private readonly onNudge: (nudge: Nudge) => void,
+    private readonly onWakeUp: (wakeUp: WakeUp) => void,
     /** Someone has committed something. Most often it is only a heartbeat. */
     private readonly onCommit: () => void,
   ) {
@@ -86,7 +94,7 @@ export class Listener {
 
   async #watchCounter(): Promise<number> {
     const {store, settings} = this.runtime
-    const counter = await store.engine(readChangeCounter)
+    const counter = await store.runAsWorker(readChangeCounter)
     if (counter !== this.#counter) this.onCommit()
     this.#counter = counter
     return settings.instantScanInterval
@@ -108,7 +116,7 @@ export class Listener {
         () => this.#loop.wake(),
       )
       await this.#ask(connection, listen)
-      this.onNudge(LOOK_EVERYWHERE)
+      this.onWakeUp(LOOK_EVERYWHERE)
     }
     return settings.leaseTimeout
   }
@@ -118,11 +126,11 @@ export class Listener {
     try {
       await answerWithin(
         heartbeatDeadline(settings.leaseTimeout),
-        connection.query(store.database.compile(statement)),
+        connection.query(store.dialect.compile(statement)),
         () => new ConnectionError('The connection that listens for new tasks went silent.'),
       )
     } catch (error) {
-      // Our own hanging up is no outage.
+      // If we closed the connection ourselves, there is no outage.
       if (this.#connection !== connection) return
       this.#connection = undefined
       connection.destroy()
@@ -130,15 +138,16 @@ export class Listener {
     }
   }
 
-  /** Anyone may notify the channel, so whatever cannot be read counts as a plain "look". */
+  /** Anyone may notify the channel, so whatever cannot be read just causes a scan. */
   #receive(payload: string): void {
     try {
-      const {sender, ...nudge} = JSON.parse(payload) as Nudge & {sender?: unknown}
+      const {sender, ready, scan, agenda, holdings} = JSON.parse(payload) as Message
+      const wakeUp: WakeUp = {ready, scan, dueWork: agenda, runningRows: holdings}
       const isSound =
-        typeof sender === 'string' && (nudge.ready ?? []).every(([, priority]) => (priority | 0) === priority)
-      if (sender !== this.ownSender) this.onNudge(isSound ? nudge : LOOK_EVERYWHERE)
+        typeof sender === 'string' && (wakeUp.ready ?? []).every(([, priority]) => (priority | 0) === priority)
+      if (sender !== this.ownSender) this.onWakeUp(isSound ? wakeUp : LOOK_EVERYWHERE)
     } catch {
-      this.onNudge(LOOK_EVERYWHERE)
+      this.onWakeUp(LOOK_EVERYWHERE)
     }
   }
 }

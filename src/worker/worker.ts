@@ -1,21 +1,22 @@
 import {randomBytes} from 'node:crypto'
-import {hasWork} from '../store/agenda.js'
+import {KeyRules} from '../features/at-claim.js'
+import {leavesBackgroundWork} from '../features/at-outcome.js'
+import {beforeWorkerStops, hasPendingJobs} from '../features/in-background.js'
+import type {Runtime} from '../runtime/runtime.js'
+import {within} from '../runtime/timing.js'
+import type {WakeUp} from '../runtime/wake-up.js'
 import type {ClaimedTask} from '../store/claim.js'
-import {settleOrder} from '../store/order.js'
+import {hasWork} from '../store/due-work.js'
 import {removeWorker} from '../store/workers.js'
-import type {Nudge} from '../task/nudge.js'
 import type {Health} from '../task/reports.js'
 import type {Attempt, HandlerServices} from './attempt.js'
 import {Claimer} from './claimer.js'
-import {Concluder, type Conclusion} from './conclusion.js'
 import {Executor} from './executor.js'
 import {Heartbeat, heartbeatInterval} from './heartbeat.js'
-import {KeyRules} from './key-rules.js'
+import {OutcomeBuilder, type PendingOutcome} from './outcome-builder.js'
 import {OutcomeWriter} from './outcome-writer.js'
-import type {Runtime} from './runtime.js'
 import {Scheduler} from './scheduler.js'
 import {Slots} from './slots.js'
-import {within} from './timing.js'
 import {Upkeep} from './upkeep.js'
 import {Listener} from './wake-ups.js'
 import {Watchdog} from './watchdog.js'
@@ -25,7 +26,7 @@ export class Worker {
   readonly id = randomBytes(6).toString('hex')
   readonly slots: Slots
   readonly rules: KeyRules
-  readonly concluder: Concluder
+  readonly outcomeBuilder: OutcomeBuilder
   readonly #outcomes: OutcomeWriter
   readonly #executor: Executor
   readonly #claimer: Claimer
@@ -48,9 +49,9 @@ export class Worker {
     const {id} = this
     this.slots = new Slots(runtime.settings)
     this.rules = new KeyRules(runtime)
-    this.concluder = new Concluder(runtime, id)
-    this.#outcomes = new OutcomeWriter(runtime, id, this.concluder, (conclusion) => this.#settled(conclusion))
-    this.#executor = new Executor(runtime, this.slots, services, this.concluder, (end) => this.#outcomes.add(end))
+    this.outcomeBuilder = new OutcomeBuilder(runtime, id)
+    this.#outcomes = new OutcomeWriter(runtime, id, this.outcomeBuilder, (pending) => this.#settled(pending))
+    this.#executor = new Executor(runtime, this.slots, services, this.outcomeBuilder, (end) => this.#outcomes.add(end))
     this.#claimer = new Claimer(runtime, id, this.slots, this.rules, (tasks) => this.#run(this.#admit(tasks)))
     this.#scheduler = new Scheduler(runtime, this.rules, () => this.#claimer.rescan())
     this.#heartbeat = new Heartbeat(runtime, id)
@@ -59,7 +60,7 @@ export class Worker {
     this.#listener = new Listener(
       runtime,
       ownSender,
-      (nudge) => this.nudge(nudge),
+      (wakeUp) => this.wake(wakeUp),
       () => {
         this.#claimer.look()
         this.#scheduler.loop.wake()
@@ -80,27 +81,30 @@ export class Worker {
     this.#watchdog.loop.start(heartbeatInterval(this.runtime.settings.leaseTimeout))
   }
 
-  nudge({ready = [], scan, agenda, holdings}: Nudge): void {
+  wake({ready = [], scan, dueWork, runningRows}: WakeUp): void {
     for (const [key, priority] of ready) this.#claimer.hint(key, priority)
     if (scan) this.#claimer.rescan()
-    if (agenda) this.#scheduler.loop.wake()
-    if (holdings) this.#watchdog.loop.wake()
+    if (dueWork) this.#scheduler.loop.wake()
+    if (runningRows) this.#watchdog.loop.wake()
   }
 
-  /** More tasks were registered. */
+  /** Tells the database and the loops that more tasks were registered. */
   announce(): void {
     this.#heartbeat.announce()
-    this.nudge({scan: true, agenda: true})
+    this.wake({scan: true, dueWork: true})
   }
 
-  /** Whether a task of this key may start without being claimed, given a free slot. */
+  /** Returns whether a task of this key may start without being claimed, given a free slot. */
   mayStartUnclaimed(key: string): boolean {
     return (
-      this.#state === 'working' && this.rules.serves(key) && !this.rules.limitsOf(key) && this.slots.waitForOthers === 0
+      this.#state === 'working' &&
+      this.rules.serves(key) &&
+      !this.rules.needsOwnClaim(key) &&
+      this.slots.waitForOthers === 0
     )
   }
 
-  /** How many new tasks may take a slot now, without passing one that waits. */
+  /** How many new tasks may take a slot now, without overtaking a task that is waiting. */
   get spareSlots(): number {
     return this.slots.free > 0 && !this.#claimer.hasBacklog ? this.slots.free : 0
   }
@@ -112,14 +116,20 @@ export class Worker {
   }
 
   get health(): Health {
-    const clogged = this.slots.isClogged ? 'Every slot is taken by handlers that ignore their signal.' : undefined
+    const clogged = this.slots.isFullOfAbandoned
+      ? 'Every slot is taken by handlers that ignore their signal.'
+      : undefined
     const reason = this.#state === 'working' ? (this.#heartbeat.trouble ?? clogged) : `The worker is ${this.#state}.`
     return reason === undefined ? {healthy: true} : {healthy: false, reason}
   }
 
   async isIdle(): Promise<boolean> {
     const {held} = this.slots
-    return held.length === 0 && !(await this.runtime.store.engine(hasWork, this.rules.scans)) && held.length === 0
+    return (
+      held.length === 0 &&
+      !(await this.runtime.store.runAsWorker(hasWork, this.rules.scans, hasPendingJobs)) &&
+      held.length === 0
+    )
   }
 
   /** Makes a stop, present or future, wait no longer for running handlers. */
@@ -127,7 +137,7 @@ export class Worker {
     this.#hurry()
   }
 
-  /** Never rejects: with the database away, what is left is rescued by another worker. */
+  /** Never rejects. If the database is away, another worker rescues what is left. */
   async stop(enqueued: Promise<void>): Promise<void> {
     const {store, settings, reporter} = this.runtime
     const {slots} = this
@@ -141,8 +151,8 @@ export class Worker {
       await slots.whenNoneHeld()
       await Promise.all([this.#scheduler.loop.stop(), this.#watchdog.loop.stop(), this.#heartbeat.stop()])
       await this.#watchdog.releaseStrays()
-      await store.engine(settleOrder)
-      await store.engine(removeWorker, this.id)
+      await beforeWorkerStops(this.runtime)
+      await store.runAsWorker(removeWorker, this.id)
     }
     const inTime = await within(Math.max(settings.leaseTimeout, 5000), tidy()).catch((error: unknown) => {
       reporter.trouble('stopping', error)
@@ -160,7 +170,7 @@ export class Worker {
   #admit(tasks: readonly ClaimedTask[]): Attempt[] {
     const attempts = tasks.map((task) => this.#executor.admit(task))
     for (const attempt of attempts) if (this.#watchdog.hasReleased(attempt)) this.#executor.interrupt(attempt, 'stale')
-    // They were on their way when the stop began, and go back without running.
+    // These tasks were being claimed when the stop began. They go back without running.
     if (this.#state === 'stopping') for (const attempt of attempts) this.#executor.interrupt(attempt, 'stop')
     return attempts
   }
@@ -169,12 +179,11 @@ export class Worker {
     for (const attempt of attempts) void this.#executor.run(attempt)
   }
 
-  #settled({attempt, outcome, report}: Conclusion): void {
-    const {key, hasOrderKey} = attempt.row
-    this.#claimer.freed(key)
+  #settled({attempt, outcome, report}: PendingOutcome): void {
+    this.#claimer.freed(attempt.row.key)
     this.slots.release(attempt)
-    if (outcome?.status === 'initialized') this.runtime.nudge({scan: true})
-    else if (outcome?.status === 'scheduled' || hasOrderKey) this.#scheduler.loop.wake()
+    if (outcome?.status === 'initialized') this.runtime.wake({scan: true})
+    else if (outcome?.status === 'scheduled' || leavesBackgroundWork(attempt.row)) this.#scheduler.loop.wake()
     this.runtime.reporter.outcome(report, attempt.context)
   }
 }

@@ -1,5 +1,5 @@
 import {resolve} from 'node:path'
-import {preferSqliteOf} from '../../database/drivers/sqlite-library.js'
+import {preferSqliteOf} from '../../dialects/sqlite/library.js'
 import type {ConfiguredTask} from '../../task/config.js'
 import {checkDefinition, type TaskDefinition} from '../../task/definition.js'
 import {hasCode} from '../../task/errors.js'

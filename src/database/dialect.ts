@@ -1,0 +1,159 @@
+import type {Kysely, Dialect as KyselyDialect} from 'kysely'
+import type {Finding} from '../task/reports.js'
+import type {TableClock} from './clock.js'
+import type {Compile, Sql} from './compile.js'
+import type {Connection, DatabaseKind, Query, QueryResult} from './connection.js'
+import type {DriverError, Fault} from './driver.js'
+import type {Expressions, Rowset} from './expressions.js'
+import type {DbOperation} from './operation.js'
+import type {Tables} from './tables.js'
+
+/** What every store operation takes first. */
+export interface SqlContext {
+  readonly dialect: Dialect
+  readonly tables: Tables
+  readonly clock: TableClock
+}
+
+/** Everything that differs between the databases once they are connected. A dialect knows no feature. */
+export interface Dialect extends Expressions {
+  readonly kind: DatabaseKind
+  readonly compile: Compile
+  /** Compiles statements that have no parameters. */
+  readonly compileInline: Compile
+  /** Converts the rows of our own statements, if the driver does not return text as strings. */
+  readonly decodeRows?: (result: QueryResult) => QueryResult
+  /** Whether a table may be named as `schema.name`. */
+  readonly hasSchemas: boolean
+  /** True if the whole database has one write lock, so that a second connection would only wait. */
+  readonly hasOneWriter: boolean
+  readonly transactions: TransactionSupport
+  readonly kysely: KyselySupport
+  readonly migration: MigrationSupport
+  /** Returns the new ids in the order of the rows. */
+  insert(db: SqlContext, insertion: Insertion): DbOperation<string[]>
+  /** Selects `task_key` and `head`, which is `rank:id` of the first claimable task of that key, or null. */
+  selectHeads(db: SqlContext, scans: readonly KeyScan[], fromRank: number): Sql
+  /** Locks claimable tasks, applies `claim.assignments` to them, and returns `claim.columns` of each. */
+  claim<Row extends {task_id: string}>(db: SqlContext, claim: Claim): DbOperation<Row[]>
+  /** Present if the database can tell other processes that something changed. */
+  readonly channel?: {notify(tables: Tables, payload: string): Sql; listen(tables: Tables): Sql}
+  /** Selects a `data_version` that changes whenever another connection commits. Present if that is cheap to ask. */
+  readonly changeCounter?: Sql
+  /** Removes statistics that would mislead the planner. Present if index hints are not enough. */
+  readonly mendStatistics?: (db: SqlContext) => DbOperation<void>
+  /** Runs the checks of `doctor` that only this database needs. */
+  diagnose(db: SqlContext): DbOperation<Finding[]>
+}
+
+export interface TransactionSupport {
+  /** Begins a transaction on our own connection. If `idleLimit` is given, the server ends it after that long a silence. */
+  beginOwn(idleLimit?: number): string
+  /** True if the idle limit closes a connection outside a transaction too. */
+  readonly idleLimitClosesConnection?: boolean
+  /** Begins our transaction on a connection of the application's pool. */
+  readonly beginLent: readonly string[]
+  /** Begins a transaction that is handed to the application. */
+  beginForCaller(isolationLevel?: string): readonly string[]
+  /** Returns whether the database has rolled back the whole transaction by itself after a statement's error. */
+  hasRolledBack(fault: Fault, connection: Connection): boolean
+  /** Returns undefined unless `handle` is a pool or a connection of this database's npm package. */
+  recognize(handle: object): DriverHandle | 'pool' | undefined
+}
+
+/** A connection that the application opened with the database's npm package. */
+export interface DriverHandle {
+  query: Query
+  /** True if the transaction may end before any asynchronous work gets its turn. */
+  isSynchronous?: boolean
+  /** Returns true if the driver knows, without sending a statement, that no transaction is open. */
+  isOutsideTransaction(): boolean
+}
+
+/** Is told of each error on a lent connection, before the connection goes back to its pool. */
+export type AfterError = (error: unknown) => Promise<void>
+
+export interface KyselySupport {
+  /** What Kysely compiles one parameter and the identifier `a` to. It tells which database an instance is for. */
+  readonly sample: string
+  /** Returns Kysely's own dialect. Its driver is never created, so `connect` is never called. */
+  stockDialect(connect: () => Promise<never>): KyselyDialect
+  /** Makes a connection of the application's pool safe to hold for a long time. */
+  guard?(connection: Kysely<unknown>): Promise<AfterError>
+  /** These two run inside a transaction that the application's instance opened for us. */
+  afterBegin?(query: Query): Promise<void>
+  beforeCommit?(query: Query): Promise<void>
+}
+
+export interface MigrationSupport {
+  /** Runs once on a database file that `migrate` may have just created. */
+  readonly prepareFile?: string
+  /** Continues `select`: the `name` and `type` of each column of the table. There are no rows if the table is missing. */
+  columnsOf(tables: Tables, role: string): Sql
+  /** Selects the `name` of each index of the table that can be used. */
+  indexesOf(tables: Tables, role: string): Sql
+  /** Returns the statements that must run before any table can be created. */
+  prerequisites?(tables: Tables): DbOperation<Sql[]>
+  /** Present on the database that GTA runs on. */
+  readonly gta?: {
+    isTransactional(tables: Tables): DbOperation<boolean>
+    /** Returns whether GTA created the task table. */
+    madeTable(tables: Tables): DbOperation<boolean>
+  }
+  /** True if a schema change is part of a transaction, and keeps its table locked until the commit. */
+  readonly isTransactional: boolean
+  /** Runs `work` while no other `migrate` does. A statement of `work` waits at most a second for a table's lock. */
+  exclusively<T>(tables: Tables, work: () => DbOperation<T>): DbOperation<T>
+  /** Returns whether a statement gave up waiting for a table's lock. */
+  isLockTimeout(error: DriverError): boolean
+  /** Present if a plain `create index` would stop writes to a table in use. `build` runs outside any transaction. */
+  readonly onlineIndex?: {
+    plan(tables: Tables, index: IndexToBuild): DbOperation<Sql[]>
+    build(tables: Tables, index: IndexToBuild): DbOperation<void>
+  }
+}
+
+export interface IndexToBuild {
+  name: string
+  /** The role of the index's table. */
+  table: string
+  /** Returns the `create index` statement, with `modifier` after the word `index`. */
+  create(modifier?: string): Sql
+}
+
+/** Rows to insert. A value that all rows share is written once, and a column's default is not written at all. */
+export interface Insertion {
+  count: number
+  columns: Sql
+  /** The values that differ from row to row. It is empty if and only if there is one row. */
+  varying: Rowset
+  /** Returns the expressions for `columns`. `varying` says how to refer to each varying value. */
+  expressions(varying: (name: string) => Sql): Sql
+}
+
+export interface KeyScan {
+  key: string
+  /** For `initTimeoutSensitive`: tasks that have waited longer than this are passed over. */
+  expiresAfter: number | null
+}
+
+/** A place in a key's order of claiming: lowest rank first, then lowest id. */
+export interface Position {
+  rank: number
+  id: string
+}
+
+/** Which tasks a claim may take. */
+export interface ClaimRange {
+  /** Served in this order until `limit` is reached. Starting at `from` skips the dead index entries before it. */
+  scans: ReadonlyArray<KeyScan & {from: Position}>
+  toRank: number
+  limit: number
+  limitPerKey: number
+}
+
+export interface Claim extends ClaimRange {
+  assignments: Sql
+  /** Returns the columns to select, given the expressions for the task's rank and its new attempt number. */
+  columns(rank: Sql, attempt: Sql): Sql
+}

@@ -1,0 +1,38 @@
+// By number, because mysql2's names for the numbers above 1900 are MySQL's, and MariaDB uses them for other things.
+import type {Driver, Fault} from '../../database/driver.js'
+import {hasCode} from '../../task/errors.js'
+import {serverConnector} from '../shared/connect.js'
+import {parseServerUrl, type ServerTarget} from '../shared/server-url.js'
+
+const BY_NUMBER: Readonly<Record<number, Fault>> = {
+  1020: 'conflict', // record changed since it was read
+  1213: 'conflict', // deadlock, or a Galera certification failure
+  1062: 'duplicate',
+  1153: 'data', // packet too large
+  1366: 'data', // incorrect string value
+  1406: 'data', // too long
+  1021: 'unavailable', // disk full
+  1040: 'unavailable', // too many connections
+  1047: 'unavailable', // Galera node not ready
+  1053: 'unavailable', // shutting down
+  1114: 'unavailable', // table full
+  1290: 'unavailable', // read-only
+  1792: 'unavailable', // read-only transaction
+  1836: 'unavailable', // read-only mode
+  1927: 'unavailable', // connection killed
+  4031: 'unavailable', // closed for inactivity
+}
+
+export const mysqlDriver: Driver = {
+  parseUrl: (url) => parseServerUrl(url, 'mysql', ['mysql', 'mariadb']),
+  connector: (target: ServerTarget) =>
+    serverConnector(target, async () => ({
+      open: (await import('./connection.js')).open,
+      // MySQL 8's default login needs TLS whenever the server has not cached the password, as after each restart.
+      needsTls: (error) => hasCode(error, 'PUBLIC_KEY_RETRIEVAL_NOT_ALLOWED'),
+    })),
+  classify({errno, code, fatal}) {
+    const known = typeof errno === 'number' ? BY_NUMBER[errno] : undefined
+    return known ?? (fatal === true || code === 'PROTOCOL_CONNECTION_LOST' ? 'unavailable' : undefined)
+  },
+}

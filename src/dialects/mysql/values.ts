@@ -1,0 +1,27 @@
+import {MysqlQueryCompiler} from 'kysely'
+import {compilerOf, literal, type TextLiterals} from '../../database/compile.js'
+import type {QueryResult} from '../../database/connection.js'
+
+const TEXT: TextLiterals = {plain: (text) => `_utf8mb4'${text}'`, hex: (digits) => `_utf8mb4 x'${digits}'`}
+
+/**
+ * Statements never have parameters. mysql2 would write them into the text itself, by rules that break under
+ * NO_BACKSLASH_ESCAPES or a connection character set other than utf8mb4.
+ */
+export const compileMysql = compilerOf(MysqlQueryCompiler, TEXT)
+
+export function mysqlLiteral(value: unknown): string {
+  return literal(TEXT, value)
+}
+
+/** Text is selected as bytes, so that the connection's character set cannot change it. */
+export function decodeBytes(result: QueryResult): QueryResult {
+  for (const row of result.rows as Array<Record<string, unknown>>) {
+    for (const column in row) {
+      const value = row[column]
+      if (Buffer.isBuffer(value)) row[column] = value.toString()
+      else if (value instanceof Uint8Array) row[column] = Buffer.from(value).toString()
+    }
+  }
+  return result
+}

@@ -1,0 +1,87 @@
+import type {Connection, ConnectOptions} from '../../database/connection.js'
+import {answerWithin} from '../../database/deadline.js'
+import type {Connect} from '../../database/driver.js'
+import {ConnectionError, TaskCliError} from '../../task/errors.js'
+import {messageOf} from '../../task/text.js'
+import type {Host, ServerTarget} from './server-url.js'
+import {readTls, type Tls} from './tls.js'
+
+/** A connection whose socket is opening. `ready` says whether the server takes writes. */
+export interface Opening {
+  connection: Connection
+  ready: Promise<{writable: boolean}>
+}
+
+/** False turns TLS off, and undefined leaves it to the driver. */
+export type TlsChoice = Tls | false | undefined
+
+/** What one database's npm package adds to the shared way of connecting to a server. */
+export interface ServerDriver {
+  open(target: ServerTarget, host: Host, tls: TlsChoice, options: ConnectOptions): Opening
+  /** The variables that may give TLS settings which the URL lacks. */
+  environment?: NodeJS.ProcessEnv
+  /** Returns whether a login was refused only because the connection was not encrypted. */
+  needsTls?(error: unknown): boolean
+}
+
+/** Returns a function that connects to the first of the target's hosts that takes writes. */
+export function serverConnector(target: ServerTarget, load: () => Promise<ServerDriver>): Connect {
+  // Starting from the host that last worked spares every new connection the wait for a dead one.
+  let preferred = 0
+  let opened: Connection[] = []
+  return async (options) => {
+    const driver = await load()
+    const {open} = driver
+    const tls = readTls(target.parameters, driver.environment)
+    const failures: unknown[] = []
+    const hosts = [...target.hosts.slice(preferred), ...target.hosts.slice(0, preferred)]
+    for (const host of hosts) {
+      try {
+        const connection = await connectHost(open(target, host, tls, options), target).catch((error: unknown) => {
+          const other = secondChoice(driver, tls, error)
+          if (other === undefined) throw error
+          return connectHost(open(target, host, other, options), target)
+        })
+        // A caller's transaction has no deadline, and would wait on the host that was left for as long as TCP does.
+        if (host !== target.hosts[preferred]) for (const earlier of opened) earlier.destroy()
+        opened = [...opened.filter(({broken}) => !broken), connection]
+        preferred = target.hosts.indexOf(host)
+        return connection
+      } catch (error) {
+        if (error instanceof TaskCliError) throw error
+        failures.push(error)
+      }
+    }
+    const causes = [...new Set(failures.map(messageOf))].join('; ')
+    throw new ConnectionError(`Cannot connect to ${target.description}: ${causes}. ${advice(causes)}`, {
+      cause: failures[0],
+    })
+  }
+}
+
+/** Returns the TLS setting to try after a refusal, or undefined if the URL leaves no choice. */
+function secondChoice(driver: ServerDriver, tls: TlsChoice, error: unknown): TlsChoice {
+  if (typeof tls === 'object' && tls.optional && /not support (SSL|secure)/.test(messageOf(error))) return false
+  return tls === undefined && driver.needsTls?.(error) ? readTls({sslmode: 'require'}) : undefined
+}
+
+async function connectHost({connection, ready}: Opening, target: ServerTarget): Promise<Connection> {
+  const {connectTimeout} = target
+  try {
+    const {writable} = await answerWithin(connectTimeout, ready, () => new Error(`no answer in ${connectTimeout} ms`))
+    // A single read-only server can still serve lists. Among several hosts, it is the wrong one.
+    if (!writable && target.hosts.length > 1) throw new Error('the server is read-only')
+    return connection
+  } catch (error) {
+    connection.destroy()
+    throw error
+  }
+}
+
+function advice(causes: string): string {
+  if (/RSA public key/.test(causes)) return 'Allow TLS in the URL, or add allowPublicKeyRetrieval=true to it.'
+  if (/password|access denied|role .* does not exist/i.test(causes)) return 'Check the user and password in the URL.'
+  if (/database .* does not exist|unknown database/i.test(causes)) return 'Create the database, or correct its name.'
+  if (/ssl|tls|certificate|secure/i.test(causes)) return 'Check the TLS settings in the URL.'
+  return 'Check that the server is running, and the host and port in the URL.'
+}

@@ -1,0 +1,40 @@
+// What the features do in a worker's background.
+
+import {sql} from 'kysely'
+import type {Sql} from '../database/compile.js'
+import type {SqlContext} from '../database/dialect.js'
+import type {BackgroundJob, Runtime} from '../runtime/runtime.js'
+import type {RegisteredTask} from '../task/definition.js'
+import type {KeyRules} from './at-claim.js'
+import {cronJob, publishSchedules} from './cron/cron.js'
+import {publishLimits} from './limits/operations.js'
+import {orderJob, repairOrder, settleOrder, unsettledDueIn} from './order/order.js'
+
+/** Each worker's scheduler runs these when they fall due, in this order. */
+export const FEATURE_JOBS: readonly BackgroundJob[] = [cronJob, orderJob]
+
+/** Stores what newly registered definitions say about features, so that commands and other workers know it. */
+export async function publishDefinitions(
+  runtime: Runtime,
+  rules: KeyRules,
+  tasks: readonly RegisteredTask[],
+): Promise<void> {
+  const controls = await rules.refresh()
+  for (const task of tasks) await publishLimits(runtime, controls.get(task.key), task, rules.expiryOf(task))
+  await publishSchedules(runtime, tasks)
+}
+
+/** Is true while a job is about to make a task claimable. The queue is not idle until then. */
+export function hasPendingJobs(db: SqlContext): Sql {
+  return sql`${unsettledDueIn(db)} is not null`
+}
+
+/** Mends what changes by hand have broken. One worker calls this before each check for abnormal tasks. */
+export async function repairFeatures(runtime: Runtime): Promise<void> {
+  if ((await runtime.store.runAsWorker(repairOrder)) > 0) runtime.wake({dueWork: true})
+}
+
+/** Finishes what the worker's last outcomes have left to do, since it may be the last worker. */
+export async function beforeWorkerStops({store}: Runtime): Promise<void> {
+  await store.runAsWorker(settleOrder)
+}

@@ -1,0 +1,61 @@
+// What the features add to `inspect task`, `inspect abnormal`, `status` and `doctor`.
+
+import {sql} from 'kysely'
+import type {Sql} from '../database/compile.js'
+import {withKeys} from '../database/fragments.js'
+import type {OperationContext} from '../runtime/runtime.js'
+import type {QueueState} from '../store/queue-state.js'
+import {isLimited, type Limits} from '../task/limits.js'
+import type {TaskRecord, Waiting} from '../task/record.js'
+import type {Finding} from '../task/reports.js'
+import {explainLimits, isHeldByLimits, storedLimits} from './limits/limits.js'
+import {diagnoseOrder, explainOrder, IS_BEHIND} from './order/explain.js'
+import {diagnosePause, EVERY_KEY, explainPause, isEverythingPaused, isOrWasJustPaused, isPaused} from './pause/pause.js'
+
+/** Returns a reason that holds the task up even if it is due and a worker is free. */
+export async function explainHold(
+  context: OperationContext,
+  state: QueueState,
+  task: TaskRecord,
+): Promise<Waiting | undefined> {
+  return explainPause(state.controls, task.key) ?? explainOrder(context, task)
+}
+
+/** Returns a reason that only slows down a task which is due and has a worker. */
+export function explainSlowness(state: QueueState, task: TaskRecord): Waiting | undefined {
+  return explainLimits(state.controls, task.key)
+}
+
+/** Matches the `initialized` tasks that cannot be claimed yet. It is never null. */
+export const HELD_BACK: Sql = IS_BEHIND
+
+/** Matches the tasks that may wait for longer than `initializedTimeout` without being abnormal. */
+export function mayWaitLong({dialect, settings}: OperationContext, state: QueueState): Sql {
+  const keys = [...state.controls]
+    .filter(([key, control]) => isOrWasJustPaused(control, settings.initializedTimeout) || isHeldByLimits(state, key))
+    .map(([key]) => key)
+  return keys.includes(EVERY_KEY) ? sql`true` : sql`${HELD_BACK} or ${withKeys(dialect, keys)}`
+}
+
+/** Returns the features' part of the whole queue's status, and the keys to list even if they have no tasks. */
+export function describeQueue({controls}: QueueState): {paused: boolean; keys: string[]} {
+  const steered = [...controls].filter(
+    ([key, {paused, override}]) => key !== EVERY_KEY && (paused || isLimited(override)),
+  )
+  return {paused: isEverythingPaused(controls), keys: steered.map(([key]) => key)}
+}
+
+/** Returns the features' part of one key's status. */
+export function describeKey({controls}: QueueState, key: string): Limits & {paused: boolean} {
+  return {paused: isPaused(controls, key), ...storedLimits(controls.get(key))}
+}
+
+/** Returns `doctor`'s finding if a feature is why the key has waiting tasks. `backlog` says how many there are. */
+export function diagnoseBacklog({controls}: QueueState, key: string, backlog: string): Finding | undefined {
+  return diagnosePause(controls, key, backlog)
+}
+
+/** Returns `doctor`'s findings about rows that hold up other tasks. */
+export async function diagnoseRows(context: OperationContext): Promise<Array<Finding | false>> {
+  return [await diagnoseOrder(context)]
+}

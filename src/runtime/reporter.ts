@@ -1,0 +1,94 @@
+import {classify} from '../database/faults.js'
+import {formatDuration} from '../task/duration.js'
+import {Events, type TaskEvents} from '../task/events.js'
+import {describeFailure} from '../task/failure.js'
+import {type GuardedLogger, guardLogger, type LogFields, type LoggerFactory, type TaskLogger} from '../task/logger.js'
+
+type OutcomeName = 'succeeded' | 'retrying' | 'failed' | 'snoozed' | 'cancelled' | 'released' | 'stale'
+
+/** An outcome's event, with its name. */
+export type OutcomeReport = {[Name in OutcomeName]: {name: Name; event: TaskEvents[Name]}}[OutcomeName]
+
+const LINES: Record<OutcomeName, readonly [level: keyof TaskLogger, message: string]> = {
+  succeeded: ['info', 'Task succeeded'],
+  retrying: ['warn', 'Task failed, and will be retried'],
+  failed: ['error', 'Task failed'],
+  snoozed: ['info', 'Task snoozed'],
+  cancelled: ['info', 'Task cancelled'],
+  released: ['info', 'Task handed back unfinished'],
+  stale: ['warn', 'Outcome refused: the attempt is no longer current'],
+}
+
+const REPEAT_TROUBLE_AFTER = 30_000
+const OUTAGE = 'outage'
+const MAX_LOGGED_SQL = 4000
+
+/** Tells logs and listeners what happens. An error in a logger or a listener never disturbs the work. */
+export class Reporter {
+  readonly log: GuardedLogger
+  readonly events: Events
+  readonly #loggedAt = new Map<string, number>()
+  #outageBegan: number | undefined
+  #failedSinceLastBeat = false
+
+  constructor(private readonly loggerFactory: LoggerFactory) {
+    this.log = guardLogger(() => loggerFactory(undefined))
+    this.events = new Events((error, event) => {
+      this.log.warn({event, error: describeFailure(error).message}, 'An event listener threw')
+    })
+  }
+
+  loggerFor(context: unknown, bound?: LogFields): GuardedLogger {
+    return context === undefined && !bound ? this.log : guardLogger(() => this.loggerFactory(context), bound)
+  }
+
+  statement(sql: string): void {
+    if (this.log.wants('debug')) this.log.debug({sql: sql.slice(0, MAX_LOGGED_SQL).replace(/\s+/g, ' ').trim()}, 'SQL')
+  }
+
+  started(event: TaskEvents['started'], context: unknown): void {
+    const logger = this.loggerFor(context)
+    if (logger.wants('debug')) logger.debug({...event}, 'Task started')
+    this.events.emit('started', event)
+  }
+
+  outcome({name, event}: OutcomeReport, context: unknown): void {
+    const [level, message] = LINES[name]
+    const logger = this.loggerFor(context)
+    if (logger.wants(level)) logger[level](fieldsOf(event), message)
+    this.events.emit(name, event)
+  }
+
+  /** Background work failed. An outage makes every loop fail again and again, and is logged as one thing. */
+  trouble(during: string, error: unknown): void {
+    this.events.emit('error', {error, during})
+    const isOutage = classify(error) === 'unavailable'
+    this.#failedSinceLastBeat ||= isOutage
+    const topic = isOutage ? OUTAGE : during
+    const now = performance.now()
+    if (now - (this.#loggedAt.get(topic) ?? Number.NEGATIVE_INFINITY) < REPEAT_TROUBLE_AFTER) return
+    this.#loggedAt.set(topic, now)
+    const fields = {during, error: describeFailure(error).message}
+    if (isOutage) {
+      this.#outageBegan ??= now
+      this.log.warn(fields, 'The database is unavailable; trying again')
+    } else this.log.error(fields, 'Background work failed, and will be tried again')
+  }
+
+  /** A heartbeat got through. Other work may still fail, as on a server with no connection to spare. */
+  inTouch(): void {
+    const isCalm = !this.#failedSinceLastBeat
+    this.#failedSinceLastBeat = false
+    if (this.#outageBegan === undefined || !isCalm) return
+    this.log.warn({after: formatDuration(performance.now() - this.#outageBegan)}, 'The database is available again')
+    this.#outageBegan = undefined
+    this.#loggedAt.delete(OUTAGE)
+  }
+}
+
+function fieldsOf(event: OutcomeReport['event']): LogFields {
+  const fields: LogFields = {id: event.id, key: event.key, attempt: event.attempt, duration: event.duration}
+  if ('delay' in event) fields.delay = event.delay
+  if ('error' in event) Object.assign(fields, {error: event.error.message, stack: event.error.stack})
+  return fields
+}

@@ -1,0 +1,78 @@
+import {sql} from 'kysely'
+import type {Sql} from '../database/compile.js'
+import type {KeyScan, SqlContext} from '../database/dialect.js'
+import {hasStatus, idColumn, numberOrNull, withIds, withKeys} from '../database/fragments.js'
+import {DUE_INDEX, SUSPECT_RANK} from '../database/indexes.js'
+import {atomically, type DbOperation, execute, select, selectOne} from '../database/operation.js'
+import {toClaimable} from './transitions.js'
+
+/** Selects the milliseconds until some background work is due. Zero or less means now, and null means never. */
+export type DueIn = (db: SqlContext) => Sql
+
+/** Everything besides claiming that a worker may have to do. */
+export interface DueWork {
+  /** One answer for each question, in the same order. */
+  dueIn: Array<number | null>
+  /** Changes whenever a pause or a limit does. */
+  controlsRevision: number
+}
+
+/** Asks all questions in one statement, so that an idle worker costs the database little. */
+export function* readDueWork(db: SqlContext, questions: readonly DueIn[]): DbOperation<DueWork> {
+  const answers = questions.map((dueIn, place) => sql`${dueIn(db)} as ${sql.raw(`due_in_${place}`)}`)
+  const row = yield* selectOne<Record<string, unknown>>(
+    sql`select ${sql.join(answers)}, (select sum(revision) from ${db.tables.keys}) as revision`,
+  )
+  return {
+    dueIn: questions.map((_, place) => numberOrNull(row?.[`due_in_${place}`])),
+    controlsRevision: Number(row?.revision ?? 0),
+  }
+}
+
+export const nextTaskDueIn: DueIn = ({dialect, tables}) => {
+  const {where, column} = dialect.partial(DUE_INDEX)
+  return sql`(
+    select ${dialect.toMillis(column)} from ${tables.tasks} ${dialect.using(tables, DUE_INDEX)}
+    where ${where} order by ${column} limit 1) - ${dialect.toMillis(dialect.now)}`
+}
+
+const PROMOTION_BATCH = 1000
+
+/** Moves a batch of due tasks from `scheduled` to `initialized`, and returns how many. */
+export function* promoteDue(db: SqlContext): DbOperation<number> {
+  const {dialect, tables} = db
+  const {where, column} = dialect.partial(DUE_INDEX)
+  yield* atomically()
+  const rows = yield* select<{task_id: string}>(sql`
+    select ${idColumn(dialect)} from ${tables.tasks} ${dialect.using(tables, DUE_INDEX)}
+    where ${where} and ${column} <= ${dialect.now} order by ${column} limit ${dialect.limit(PROMOTION_BATCH)} ${dialect.skipLocked}`)
+  if (rows.length === 0) return 0
+  const ids = rows.map((row) => row.task_id)
+  return yield* execute(sql`
+    update ${tables.tasks} ${dialect.using(tables, 'primary')} set ${toClaimable(db)} where ${withIds(dialect, ids)}`)
+}
+
+/**
+ * Returns whether any of the keys has a task that is running, claimable, due or awaiting a retry, or whether
+ * `hasOtherWork` is true. It is one statement, so a task that moves between those states cannot be missed.
+ */
+export function* hasWork(
+  db: SqlContext,
+  scans: readonly KeyScan[],
+  hasOtherWork: (db: SqlContext) => Sql,
+): DbOperation<boolean> {
+  if (scans.length === 0) return false
+  const {dialect, tables} = db
+  const ours = withKeys(
+    dialect,
+    scans.map(({key}) => key),
+  )
+  const byStatus = sql`${tables.tasks} ${dialect.using(tables, 'status')}`
+  const row = yield* selectOne(sql`
+    select 1 from (select 1 as one) as single where
+      exists (select 1 from (${dialect.selectHeads(db, scans, SUSPECT_RANK)}) as heads where head is not null)
+      or exists (select 1 from ${byStatus} where ${hasStatus('running')} and ${ours})
+      or ${hasOtherWork(db)}
+      or exists (select 1 from ${byStatus} where ${hasStatus('scheduled')} and ${ours} and (attempts > 0 or run_at <= ${dialect.now}))`)
+  return row !== undefined
+}
