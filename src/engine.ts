@@ -1,4 +1,3 @@
-import {AsyncResource} from 'node:async_hooks'
 import type {Database} from './database/database.js'
 import {openDatabase} from './database/open.js'
 import {IN_MEMORY} from './database/url.js'
@@ -12,6 +11,7 @@ import type {WakeUp} from './runtime/wake-up.js'
 import {createSchema} from './schema/migrate.js'
 import {Store} from './store/store.js'
 import {InvalidStateError} from './task/errors.js'
+import {detach} from './task/host.js'
 import {Registry} from './task/registry.js'
 import {resolveSettings, type Settings, type TaskManagerOptions} from './task/settings.js'
 import {Broadcaster} from './worker/wake-ups.js'
@@ -30,7 +30,6 @@ export class Engine implements Runtime, OperatorHost {
   readonly #applicationDatabase: Database
   readonly #broadcaster: Broadcaster
   readonly #signal: AbortSignal | undefined
-  readonly #scope = new AsyncResource('task-cli')
   /** Starts and stops take turns, so that any mix of them ends as the last one asked. */
   #lastChange: Promise<unknown> = Promise.resolve()
   #hurriedStops = 0
@@ -55,10 +54,6 @@ export class Engine implements Runtime, OperatorHost {
   readonly wake = (wakeUp: WakeUp): void => {
     this.worker?.wake(wakeUp)
     this.#broadcaster.send(wakeUp)
-  }
-
-  detach<T>(work: () => T): T {
-    return this.#scope.runInAsyncScope(work)
   }
 
   context(): OperationContext {
@@ -109,7 +104,11 @@ export class Engine implements Runtime, OperatorHost {
   readonly #abort = (): void => void this.stop(false)
 
   #inTurn(change: () => Promise<void>): Promise<void> {
-    const done = this.detach(() => this.#lastChange.then(change))
+    const previous = this.#lastChange
+    const done = detach(async () => {
+      await previous
+      await change()
+    })
     this.#lastChange = done.catch(() => {})
     return done
   }

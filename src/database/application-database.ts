@@ -1,5 +1,6 @@
 import type {Kysely, Transaction} from 'kysely'
 import {ConnectionError} from '../task/errors.js'
+import {clearTimer, setTimer} from '../task/host.js'
 import {messageOf} from '../task/text.js'
 import type {Borrow} from './borrow.js'
 import type {Query, Role} from './connection.js'
@@ -114,7 +115,7 @@ export class ApplicationDatabase implements Database {
   #loan(wait: number, advice: string): Promise<Loan> {
     return new Promise((resolve, reject) => {
       let late = false
-      const timer = setTimeout(() => {
+      const timer = setTimer(() => {
         late = true
         reject(new ConnectionError(`No connection ${this.description} came free in ${wait / 1000} s. ${advice}`))
       }, wait)
@@ -122,7 +123,7 @@ export class ApplicationDatabase implements Database {
         .connection()
         .execute(async (connection) => {
           const afterError = await this.dialect.kysely.guard?.(connection)
-          clearTimeout(timer)
+          clearTimer(timer)
           const send = queryThrough(connection)
           const query: Query = async (statement) => {
             try {
@@ -135,7 +136,7 @@ export class ApplicationDatabase implements Database {
           if (!late) await new Promise<void>((giveBack) => resolve({query, giveBack}))
         })
         .catch((cause: unknown) => {
-          clearTimeout(timer)
+          clearTimer(timer)
           // An error without a code is Kysely's own, such as after `destroy()`. It is no outage, so waiting will not help.
           if (!(cause instanceof Error && 'code' in cause)) return reject(cause)
           reject(

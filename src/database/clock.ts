@@ -1,3 +1,4 @@
+import {wallClockNow} from '../task/host.js'
 import type {Sql} from './compile.js'
 import type {Expressions} from './expressions.js'
 
@@ -22,7 +23,7 @@ export class TableClock {
 
   ago(milliseconds: number): Sql {
     // When the clocks go back, an hour's stamps repeat. A task may then seem younger than it is, but never older.
-    const offset = Math.min(this.offsetAt(Date.now() - milliseconds), this.offsetAt(Date.now()))
+    const offset = Math.min(this.offsetAt(wallClockNow() - milliseconds), this.offsetAt(wallClockNow()))
     return this.dialect.fromNow(this.dialect.value(offset - milliseconds, 'integer'))
   }
 

@@ -1,3 +1,5 @@
+import {isPromise} from '../task/host.js'
+
 /** The kind of database. `mysql` includes MariaDB. */
 export type DatabaseKind = 'postgres' | 'mysql' | 'sqlite'
 
@@ -67,5 +69,5 @@ export interface ConnectOptions {
 
 /** Like `then`, but calls `next` at once if `value` is no promise, so that synchronous work stays synchronous. */
 export function andThen<T, U>(value: MaybePromise<T>, next: (value: T) => MaybePromise<U>): MaybePromise<U> {
-  return value instanceof Promise ? value.then(next) : next(value)
+  return isPromise(value) ? value.then(next) : next(value)
 }

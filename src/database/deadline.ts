@@ -1,3 +1,5 @@
+import {clearRepeatingTimer, setRepeatingTimer} from '../task/host.js'
+
 const TICKS = 4
 
 /**
@@ -10,7 +12,7 @@ export class Deadline {
   #passed = false
 
   constructor(milliseconds: number, onPassed: () => void) {
-    this.#timer = setInterval(() => {
+    this.#timer = setRepeatingTimer(() => {
       if (++this.#ticks < TICKS) return
       this.cancel()
       this.#passed = true
@@ -29,7 +31,7 @@ export class Deadline {
   }
 
   cancel(): void {
-    clearInterval(this.#timer)
+    clearRepeatingTimer(this.#timer)
   }
 }
 

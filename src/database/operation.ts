@@ -1,3 +1,4 @@
+import {isPromise} from '../task/host.js'
 import type {Compile, Sql} from './compile.js'
 import type {MaybePromise, Query, QueryResult, Statement} from './connection.js'
 
@@ -57,7 +58,7 @@ export function runOperation<T>(
         next = statements.throw(error)
         continue
       }
-      if (result instanceof Promise) {
+      if (isPromise(result)) {
         return result.then(
           (answer) => advance(statements.next(answer)),
           (error: unknown) => advance(statements.throw(error)),

@@ -1,3 +1,4 @@
+import {monotonicNow, setTimer} from '../task/host.js'
 import type {Connection} from './connection.js'
 
 export interface PoolOptions {
@@ -55,7 +56,7 @@ export class Pool {
     else if (this.#retired.has(connection)) connection.close()
     else {
       connection.holdProcess(false)
-      this.#idle.push({connection, since: performance.now()})
+      this.#idle.push({connection, since: monotonicNow()})
       this.#scheduleReaping()
     }
     this.#passTurn()
@@ -73,13 +74,13 @@ export class Pool {
   }
 
   #reap(): void {
-    const oldest = performance.now() - this.options.idleTimeout
+    const oldest = monotonicNow() - this.options.idleTimeout
     while (this.#idle[0] && this.#idle[0].since < oldest) this.#idle.shift()?.connection.close()
   }
 
   #scheduleReaping(): void {
     if (this.#reaper || this.#idle.length === 0 || !Number.isFinite(this.options.idleTimeout)) return
-    this.#reaper = setTimeout(() => {
+    this.#reaper = setTimer(() => {
       this.#reaper = undefined
       this.#reap()
       this.#scheduleReaping()

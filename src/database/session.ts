@@ -1,4 +1,4 @@
-import {setTimeout as sleep} from 'node:timers/promises'
+import {isPromise, sleep} from '../task/host.js'
 import type {Borrow} from './borrow.js'
 import {andThen, type MaybePromise, type Query} from './connection.js'
 import type {Dialect} from './dialect.js'
@@ -54,7 +54,7 @@ export function transactionSession(target: SqlTarget, query: Query, compile = ta
   return {
     run<T>(operation: () => DbOperation<T>) {
       const result = andThen(busy, () => runOperation(operation(), observed(target, query), compile, WITHIN_CALLER))
-      if (result instanceof Promise) {
+      if (isPromise(result)) {
         const free = (): void => {
           if (busy === turn) busy = undefined
         }

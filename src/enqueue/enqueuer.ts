@@ -5,6 +5,7 @@ import {enqueueTasks, mayWaitToInsert} from '../features/at-enqueue.js'
 import type {Runtime} from '../runtime/runtime.js'
 import type {Inserted, NewTask} from '../store/insertion.js'
 import {InvalidOptionError} from '../task/errors.js'
+import {isPromise} from '../task/host.js'
 import type {Worker} from '../worker/worker.js'
 import {CommitHook, type TransactionHook} from './commit-hook.js'
 import {DryRunHook} from './dry-run.js'
@@ -71,7 +72,7 @@ export class Enqueuer {
     this.#inFlight++
     try {
       const prepared = prepareTasks(this.runtime, request)
-      const tasks = prepared instanceof Promise ? await prepared : prepared
+      const tasks = isPromise(prepared) ? await prepared : prepared
       const hook = new CommitHook(this.runtime, this.currentWorker(), tasks)
       const [first] = tasks
       const ids = await this.#insert(hook, tasks, () => {
@@ -91,7 +92,7 @@ export class Enqueuer {
     const {transaction} = scope
     return scope.include(async () => {
       const prepared = prepareTasks(runtime, request)
-      const tasks = prepared instanceof Promise ? await prepared : prepared
+      const tasks = isPromise(prepared) ? await prepared : prepared
       const hook = runtime.settings.dryRun
         ? new DryRunHook(runtime, tasks)
         : new CommitHook(runtime, this.currentWorker(), tasks)
@@ -111,7 +112,7 @@ export class Enqueuer {
     const {store} = this.runtime
     const {session, isSynchronous} = joinTransaction(store.database, handle)
     const prepared = prepareTasks(this.runtime, request)
-    if (isSynchronous && prepared instanceof Promise) {
+    if (isSynchronous && isPromise(prepared)) {
       prepared.catch(() => {})
       throw new InvalidOptionError('An asynchronous schema cannot be checked inside a better-sqlite3 transaction.')
     }

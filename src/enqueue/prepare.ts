@@ -6,6 +6,7 @@ import {checkKey} from '../task/checks.js'
 import {type ContextMarshaler, marshalContext} from '../task/context.js'
 import type {TaskDefinition, TaskReference} from '../task/definition.js'
 import {InvalidArgumentError, InvalidOptionError} from '../task/errors.js'
+import {isPromise} from '../task/host.js'
 import {decodeJson, encodeJson, JsonText} from '../task/json.js'
 import {checkRunOptions, groupKeyFor, type RunOptions} from '../task/run-options.js'
 import type {Attempt} from '../worker/attempt.js'
@@ -41,7 +42,7 @@ export function prepareTasks(runtime: Runtime, request: EnqueueRequest): MaybePr
     try {
       const argument = encodeJson(given, 'The argument')
       const check = definition?.argument && parseArgument(definition, argument)
-      if (check instanceof Promise) checks.push(observed(check.catch(located)))
+      if (isPromise(check)) checks.push(observed(check.catch(located)))
       const value = derivesKeys && given instanceof JsonText ? decodeJson(argument) : given
       const uniqueKey = groupKeyFor(options, 'uniqueKey', value)
       const orderKey = groupKeyFor(options, 'orderKey', value)

@@ -5,6 +5,7 @@ import type {RunningTask} from '../task/definition.js'
 import {type Duration, formatDuration, parsePositiveDuration} from '../task/duration.js'
 import {InvalidOptionError, NonRetryableError, RetryAfterError} from '../task/errors.js'
 import {describeFailure} from '../task/failure.js'
+import {clearTimer, setTimer} from '../task/host.js'
 import {quote} from '../task/text.js'
 
 export interface WebhookOptions {
@@ -56,7 +57,7 @@ export function webhook(options: WebhookOptions): (argument: unknown, task: Runn
     const body = task.argumentText ?? 'null'
     const request = new AbortController()
     const abort = (): void => request.abort()
-    const timer = setTimeout(abort, timeout)
+    const timer = setTimer(abort, timeout)
     task.signal.addEventListener('abort', abort)
     try {
       const response = await fetch(url, {
@@ -77,7 +78,7 @@ export function webhook(options: WebhookOptions): (argument: unknown, task: Runn
       if (response.ok) return {status: response.status}
       throw statusError(subject, response, mask(reply, secrets))
     } finally {
-      clearTimeout(timer)
+      clearTimer(timer)
       task.signal.removeEventListener('abort', abort)
     }
   }

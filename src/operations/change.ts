@@ -7,6 +7,7 @@ import type {OperationContext} from '../runtime/runtime.js'
 import {type Candidate, type Refusal, readCandidates} from '../store/changes.js'
 import type {Selection} from '../store/selection.js'
 import {checkText} from '../task/checks.js'
+import {nextTurn} from '../task/host.js'
 import type {CancelOptions} from '../task/operation-options.js'
 import type {ChangeReport, TaskChange} from '../task/reports.js'
 import {BATCH_SIZE, scanCursors} from './scan.js'
@@ -67,7 +68,7 @@ export async function applyChange(
     const hadRunning = changes.some(({changed, status}) => changed && status === 'running')
     if (!dryRun) context.wake({scan: true, dueWork: true, runningRows: hadRunning})
     await onProgress?.(changes)
-    await new Promise(setImmediate)
+    await nextTurn()
     report.interrupted = start + BATCH_SIZE < ids.length && signal?.aborted === true
   }
   report.refused.sort((left, right) => compareIds(left.id, right.id))

@@ -10,6 +10,7 @@ import type {Store} from '../store/store.js'
 import {formatDuration} from '../task/duration.js'
 import {hasCode} from '../task/errors.js'
 import {countOf, ok, orOk, problem, warning} from '../task/findings.js'
+import {wallClockNow} from '../task/host.js'
 import type {Finding, SchemaState} from '../task/reports.js'
 import {TASK_STATUSES} from '../task/status.js'
 import {messageOf, quote} from '../task/text.js'
@@ -129,8 +130,8 @@ const CHECKS: Record<string, Check> = {
   },
 
   async clock({run}) {
-    const asked = Date.now()
-    const skew = Math.abs((await run(readNow)) - (asked + Date.now()) / 2)
+    const asked = wallClockNow()
+    const skew = Math.abs((await run(readNow)) - (asked + wallClockNow()) / 2)
     const ahead = await run(readTimeAheadOfClock)
     const faults = [
       skew > TOLERATED_SKEW &&

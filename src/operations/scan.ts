@@ -2,6 +2,7 @@ import {compareIds, inChunks} from '../database/fragments.js'
 import {type Cursor, findCursors, type Source} from '../store/lists.js'
 import {ABNORMAL_STATUSES, type Selection} from '../store/selection.js'
 import type {Run} from '../store/store.js'
+import {nextTurn} from '../task/host.js'
 import {TASK_STATUSES} from '../task/status.js'
 
 /** How many tasks one statement reads or changes. It bounds memory, and how long a lock is held. */
@@ -46,6 +47,6 @@ export async function* scanCursors(
     for (const reader of readers) reader.ahead = reader.ahead.filter((place) => !given.has(place))
     yield batch
     // An embedded database answers at once, and a long scan would otherwise keep timers and Ctrl-C waiting.
-    await new Promise(setImmediate)
+    await nextTurn()
   }
 }

@@ -1,10 +1,10 @@
-import {setTimeout as sleep} from 'node:timers/promises'
 import {classify} from '../database/faults.js'
 import type {OperationContext} from '../runtime/runtime.js'
 import {readProgress} from '../store/records.js'
 import {checkId, checkOptionNames, checkSignal, MAX_INTEGER, type TaskId} from '../task/checks.js'
 import {formatDuration, parseDuration} from '../task/duration.js'
 import {TaskFailedError, TaskNotFoundError, TimeoutError} from '../task/errors.js'
+import {clearTimer, monotonicNow, setTimer, sleep} from '../task/host.js'
 import {readJson} from '../task/json.js'
 import type {WaitOptions} from '../task/operation-options.js'
 import {getTask} from './inspect.js'
@@ -22,8 +22,8 @@ export async function poll<T>(
 ): Promise<T> {
   checkSignal(signal)
   const limit = timeout === undefined ? Number.POSITIVE_INFINITY : parseDuration(timeout, 'timeout')
-  const deadline = performance.now() + limit
-  const left = (): number => deadline - performance.now()
+  const deadline = monotonicNow() + limit
+  const left = (): number => deadline - monotonicNow()
   let asked = false
   for (let pause = FIRST_PAUSE; ; pause = Math.min(pause * 1.5, longestPause)) {
     signal?.throwIfAborted()
@@ -36,7 +36,7 @@ export async function poll<T>(
     if (found) return found.answer
     signal?.throwIfAborted()
     if (left() <= 0) throw new TimeoutError(`Gave up waiting for ${awaited} after ${formatDuration(limit)}.`)
-    await sleep(Math.min(pause, left()), undefined, {signal}).catch(() => {})
+    await sleep(Math.min(pause, left()), signal)
   }
 }
 
@@ -46,10 +46,10 @@ function unlessNoAnswer<T>(question: Promise<T>, timeout: number, signal?: Abort
   const silence = new Promise<undefined>((resolve) => {
     giveUp = () => resolve(undefined)
   })
-  const timer = setTimeout(giveUp, Math.min(timeout, MAX_INTEGER))
+  const timer = setTimer(giveUp, Math.min(timeout, MAX_INTEGER))
   signal?.addEventListener('abort', giveUp)
   return Promise.race([question, silence]).finally(() => {
-    clearTimeout(timer)
+    clearTimer(timer)
     signal?.removeEventListener('abort', giveUp)
   })
 }

@@ -1,3 +1,5 @@
+import {detach, onNextTurn} from '../task/host.js'
+
 export interface BatcherOptions<Item> {
   /** How many batches may be on their way at once. */
   lanes: number
@@ -31,10 +33,13 @@ export class Batcher<Item> {
   #gather(): void {
     if (this.#gathering || this.#busyLanes === this.options.lanes) return
     this.#gathering = true
-    setImmediate(() => {
-      this.#gathering = false
-      while (this.#queue.length > 0 && this.#busyLanes < this.options.lanes) void this.#sendNext()
-    })
+    // A batch serves many callers, so it must not run in the context of the first.
+    detach(() => onNextTurn(this.#sendQueued))
+  }
+
+  readonly #sendQueued = (): void => {
+    this.#gathering = false
+    while (this.#queue.length > 0 && this.#busyLanes < this.options.lanes) void this.#sendNext()
   }
 
   async #sendNext(): Promise<void> {

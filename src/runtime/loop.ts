@@ -1,3 +1,4 @@
+import {nextTurn} from '../task/host.js'
 import type {Runtime} from './runtime.js'
 import {after, backoff} from './timing.js'
 
@@ -44,7 +45,7 @@ export class Loop {
     while (this.#running) {
       if (pause > 0 && (this.#backingOff || !this.#woken)) await this.#pause(pause)
       // An embedded database answers at once, so a busy loop would starve timers and sockets. This also lets work pile up.
-      await new Promise(setImmediate)
+      await nextTurn()
       if (!this.#running) return
       this.#woken = false
       try {

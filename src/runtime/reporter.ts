@@ -2,6 +2,7 @@ import {classify} from '../database/faults.js'
 import {formatDuration} from '../task/duration.js'
 import {Events, type TaskEvents} from '../task/events.js'
 import {describeFailure} from '../task/failure.js'
+import {monotonicNow} from '../task/host.js'
 import {type GuardedLogger, guardLogger, type LogFields, type LoggerFactory, type TaskLogger} from '../task/logger.js'
 
 type OutcomeName = 'succeeded' | 'retrying' | 'failed' | 'snoozed' | 'cancelled' | 'released' | 'stale'
@@ -65,7 +66,7 @@ export class Reporter {
     const isOutage = classify(error) === 'unavailable'
     this.#failedSinceLastBeat ||= isOutage
     const topic = isOutage ? OUTAGE : during
-    const now = performance.now()
+    const now = monotonicNow()
     if (now - (this.#loggedAt.get(topic) ?? Number.NEGATIVE_INFINITY) < REPEAT_TROUBLE_AFTER) return
     this.#loggedAt.set(topic, now)
     const fields = {during, error: describeFailure(error).message}
@@ -80,7 +81,7 @@ export class Reporter {
     const isCalm = !this.#failedSinceLastBeat
     this.#failedSinceLastBeat = false
     if (this.#outageBegan === undefined || !isCalm) return
-    this.log.warn({after: formatDuration(performance.now() - this.#outageBegan)}, 'The database is available again')
+    this.log.warn({after: formatDuration(monotonicNow() - this.#outageBegan)}, 'The database is available again')
     this.#outageBegan = undefined
     this.#loggedAt.delete(OUTAGE)
   }

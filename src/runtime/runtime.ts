@@ -14,8 +14,6 @@ export interface Runtime {
   readonly reporter: Reporter
   /** Wakes this manager's worker. If the database can notify, it wakes all other workers too. */
   wake(wakeUp: WakeUp): void
-  /** Runs work outside the caller's async context, so that no request or transaction leaks into a handler. */
-  detach<T>(work: () => T): T
 }
 
 /** What every operator's call takes first. */

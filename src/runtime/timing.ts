@@ -1,3 +1,5 @@
+import {clearTimer, setTimer} from '../task/host.js'
+
 /** Node fires a timer at once if it is set for longer than this. */
 const LONGEST_TIMER = 2 ** 31 - 1
 
@@ -5,10 +7,10 @@ const LONGEST_TIMER = 2 ** 31 - 1
 export function after(milliseconds: number, action: () => void): () => void {
   let timer: NodeJS.Timeout
   const arm = (left: number): void => {
-    timer = left > LONGEST_TIMER ? setTimeout(arm, LONGEST_TIMER, left - LONGEST_TIMER) : setTimeout(action, left)
+    timer = left > LONGEST_TIMER ? setTimer(arm, LONGEST_TIMER, left - LONGEST_TIMER) : setTimer(action, left)
   }
   arm(milliseconds)
-  return () => clearTimeout(timer)
+  return () => clearTimer(timer)
 }
 
 /** Waits for `work`, but no longer than `milliseconds`. Returns whether it ended in time. */

@@ -1,6 +1,7 @@
 import type {StandardSchemaV1} from '@standard-schema/spec'
 import type {TaskDefinition} from './definition.js'
 import {InvalidArgumentError} from './errors.js'
+import {isPromise} from './host.js'
 import {decodeJson} from './json.js'
 import {quote} from './text.js'
 
@@ -17,7 +18,7 @@ export function parseArgument(definition: TaskDefinition, text: string | null): 
   }
   if (!definition.argument) return value
   const result = definition.argument['~standard'].validate(value)
-  return result instanceof Promise
+  return isPromise(result)
     ? result.then((resolved) => valueOrThrow(definition, resolved))
     : valueOrThrow(definition, result)
 }

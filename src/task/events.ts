@@ -1,5 +1,6 @@
 import {InvalidOptionError} from './errors.js'
 import type {Failure} from './failure.js'
+import {isPromise} from './host.js'
 import type {TaskRecord} from './record.js'
 import {didYouMean, quote} from './text.js'
 
@@ -85,7 +86,7 @@ export class Events {
     for (const listener of this.#listeners[name]) {
       try {
         const returned = listener(event)
-        if (returned instanceof Promise) returned.catch((error) => this.onListenerError(error, name))
+        if (isPromise(returned)) returned.catch((error) => this.onListenerError(error, name))
       } catch (error) {
         this.onListenerError(error, name)
       }

@@ -1,3 +1,5 @@
+import {isPromise} from './host.js'
+
 /** The structured data of one log line. */
 export type LogFields = Record<string, unknown>
 
@@ -64,7 +66,7 @@ export function guardLogger(open: () => Logger, bound: LogFields = {}): GuardedL
     try {
       logger ??= open()
       const returned = action(logger)
-      if (returned instanceof Promise) returned.catch(() => {})
+      if (isPromise(returned)) returned.catch(() => {})
       return returned
     } catch {
       return undefined

@@ -2,6 +2,7 @@ import type {Transaction} from 'kysely'
 import type {ClaimedTask} from '../store/claim.js'
 import type {RegisteredTask, RunningTask, TaskReference} from '../task/definition.js'
 import {type Duration, parseDuration} from '../task/duration.js'
+import {monotonicNow} from '../task/host.js'
 import type {TaskLogger} from '../task/logger.js'
 import type {RunOptions} from '../task/run-options.js'
 
@@ -10,7 +11,7 @@ export type Interruption = 'timeout' | 'cancel' | 'stop' | 'stale'
 
 /** The worker's record of one run of a handler, from its start until its outcome is written. */
 export class Attempt {
-  readonly startedAt = performance.now()
+  readonly startedAt = monotonicNow()
   /** Kept by `Slots`: its place there, and whether its handler is still waited for. */
   slot = 0
   isRunning = false
@@ -44,7 +45,7 @@ export class Attempt {
 
   /** Milliseconds, to a hundredth. */
   get duration(): number {
-    return Math.round((performance.now() - this.startedAt) * 100) / 100
+    return Math.round((monotonicNow() - this.startedAt) * 100) / 100
   }
 }
 

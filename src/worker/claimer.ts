@@ -4,6 +4,7 @@ import {Loop, UNTIL_WOKEN} from '../runtime/loop.js'
 import type {Runtime} from '../runtime/runtime.js'
 import {jittered} from '../runtime/timing.js'
 import {type ClaimedTask, type ClaimResult, findHeads, LAST_RANK} from '../store/claim.js'
+import {monotonicNow} from '../task/host.js'
 import {type ClaimPlan, Heads} from './heads.js'
 import type {Slots} from './slots.js'
 
@@ -78,9 +79,9 @@ export class Claimer {
     if (slots.free <= 0) return UNTIL_WOKEN
     const free = Math.min(slots.free, MAX_CLAIM)
     const plan = this.#heads.plan(free, this.#isOpen, (key) => rules.needsOwnClaim(key))
-    if (!plan) return Math.max(0, Math.min(this.#scanAt, ...this.#blockedUntil.values()) - performance.now())
+    if (!plan) return Math.max(0, Math.min(this.#scanAt, ...this.#blockedUntil.values()) - monotonicNow())
     if (plan.toRank === SUSPECT_RANK && slots.waitForSuspect > 0) {
-      return Math.min(slots.waitForSuspect, Math.max(0, this.#scanAt - performance.now()))
+      return Math.min(slots.waitForSuspect, Math.max(0, this.#scanAt - monotonicNow()))
     }
     await this.#claim({...plan, toRank: Math.min(plan.toRank, this.#unknownFrom ?? LAST_RANK)})
     return 0
@@ -88,14 +89,14 @@ export class Claimer {
 
   /** A key that has run out needs no new scan while other keys have tasks of the same rank or an earlier one. */
   get #isScanDue(): boolean {
-    if (performance.now() >= this.#scanAt) return true
+    if (monotonicNow() >= this.#scanAt) return true
     return this.#unknownFrom !== undefined && !this.#heads.some(this.#isOpen, this.#unknownFrom)
   }
 
   async #scan(): Promise<void> {
     const {store, settings} = this.runtime
     this.#unknownFrom = undefined
-    this.#scanAt = performance.now() + jittered(this.#scanInterval)
+    this.#scanAt = monotonicNow() + jittered(this.#scanInterval)
     this.#scanInterval = Math.min(this.#scanInterval * 2, settings.scanInterval)
     try {
       this.#heads.replace(await store.runAsWorker(findHeads, this.rules.scans, this.slots.takesSuspects))
@@ -113,7 +114,7 @@ export class Claimer {
     this.#hints.clear()
     // A throttled key may have room again after every round trip, and would keep lower priorities from the free slots.
     if (this.#wasThrottled && this.hasBacklog) return
-    const now = performance.now()
+    const now = monotonicNow()
     for (const [key, until] of this.#blockedUntil)
       if (until <= now || this.#freed.has(key)) this.#blockedUntil.delete(key)
     this.#freed.clear()
@@ -139,7 +140,7 @@ export class Claimer {
 
   #updateAfterClaim(plan: ClaimPlan, {tasks, throttled}: ClaimResult): void {
     const {instantScanInterval, scanInterval} = this.runtime.settings
-    const now = performance.now()
+    const now = monotonicNow()
     this.#wasThrottled = throttled !== undefined
     if (tasks.length > 0) {
       this.#scanInterval = instantScanInterval

@@ -5,6 +5,7 @@ import {parseArgument} from '../task/argument.js'
 import type {RegisteredTask} from '../task/definition.js'
 import {formatDuration} from '../task/duration.js'
 import {hasCode, StaleAttemptError, TimeoutError} from '../task/errors.js'
+import {isPromise} from '../task/host.js'
 import {readJson} from '../task/json.js'
 import {Attempt, type HandlerServices, HandlerTask, type Interruption} from './attempt.js'
 import type {HandlerResult, OutcomeBuilder, PendingOutcome} from './outcome-builder.js'
@@ -48,7 +49,7 @@ export class Executor {
       if (row.context !== null) attempt.context = marshaler.unmarshal(row.context)
       reporter.started({id: row.id, key: row.key, attempt: row.attempt}, attempt.context)
       const parsed = parseArgument(task.definition, row.argument)
-      const argument = parsed instanceof Promise ? await parsed : parsed
+      const argument = isPromise(parsed) ? await parsed : parsed
       entered = true
       result.value = await this.#callHandler(attempt, argument)
     } catch (error) {

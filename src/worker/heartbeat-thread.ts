@@ -5,6 +5,7 @@ import {borrowFrom} from '../database/borrow.js'
 import type {Statement, Target} from '../database/connection.js'
 import {DRIVERS} from '../database/drivers.js'
 import {Pool} from '../database/pool.js'
+import {clearTimer, setTimer} from '../task/host.js'
 
 export interface ThreadData {
   target: Target
@@ -35,7 +36,7 @@ const pool = new Pool({
   idleTimeout: Number.POSITIVE_INFINITY,
 })
 const borrow = borrowFrom(pool, target.description, deadline)
-let timer: NodeJS.Timeout | undefined = setTimeout(beat, interval)
+let timer: NodeJS.Timeout | undefined = setTimer(beat, interval)
 
 /** Tells the main thread whether the beat got through. If it did not, the main thread tries too and reports. */
 async function beat(): Promise<void> {
@@ -46,11 +47,11 @@ async function beat(): Promise<void> {
   )
   if (stopping) return end()
   parentPort?.postMessage((arrived ? process.uptime() * 1000 : null) satisfies ThreadReport)
-  timer = setTimeout(beat, arrived ? interval : interval / 4)
+  timer = setTimer(beat, arrived ? interval : interval / 4)
 }
 
 function end(): void {
-  clearTimeout(timer)
+  clearTimer(timer)
   pool.close()
   parentPort?.close()
 }

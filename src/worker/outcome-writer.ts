@@ -1,10 +1,10 @@
-import {setTimeout as sleep} from 'node:timers/promises'
 import {classify} from '../database/faults.js'
 import {Batcher} from '../runtime/batcher.js'
 import type {Runtime} from '../runtime/runtime.js'
 import {backoff} from '../runtime/timing.js'
 import {STATEMENT_SIZE} from '../store/insertion.js'
 import {type Outcome, recordOutcomes, type WriteResult} from '../store/outcomes.js'
+import {sleep} from '../task/host.js'
 import type {OutcomeBuilder, PendingOutcome} from './outcome-builder.js'
 
 type Writable = PendingOutcome & {outcome: Outcome}
@@ -57,7 +57,7 @@ export class OutcomeWriter {
         }
         if (classify(error) === 'data') outcomes[0] = withPlainText(outcomes[0] as Outcome)
       }
-      await sleep(backoff(failures, Math.min(settings.leaseTimeout / 5, 3000)), undefined, {signal}).catch(() => {})
+      await sleep(backoff(failures, Math.min(settings.leaseTimeout / 5, 3000)), signal)
     }
   }
 

@@ -4,6 +4,7 @@ import {Loop} from '../runtime/loop.js'
 import type {BackgroundJob, Runtime} from '../runtime/runtime.js'
 import {jittered} from '../runtime/timing.js'
 import {nextTaskDueIn, promoteDue, readDueWork} from '../store/due-work.js'
+import {monotonicNow} from '../task/host.js'
 
 const promotionJob: BackgroundJob = {
   dueIn: nextTaskDueIn,
@@ -56,11 +57,11 @@ export class Scheduler {
     }
     if (claimable > 0) this.runtime.wake({scan: true})
     // Another worker may have been quicker to promote a task that this worker has the handler for.
-    else if (performance.now() >= this.#expectedAt) this.rescan()
+    else if (monotonicNow() >= this.#expectedAt) this.rescan()
     if (handled > 0) return 0
     const waits = dueIn.filter((wait) => wait !== null)
     const next = Math.min(...waits.map((wait) => (wait > 0 ? wait : settings.instantScanInterval)))
-    this.#expectedAt = performance.now() + next - 1
+    this.#expectedAt = monotonicNow() + next - 1
     return Math.min(next, jittered(settings.scanInterval))
   }
 }

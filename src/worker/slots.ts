@@ -1,4 +1,5 @@
 import {SUSPECT_RANK} from '../database/indexes.js'
+import {monotonicNow} from '../task/host.js'
 import type {Settings} from '../task/settings.js'
 import type {Attempt} from './attempt.js'
 
@@ -94,7 +95,7 @@ export class Slots {
   #timeUntilAllRanForLease(attempts: Iterable<Attempt>): number {
     let latest = Number.NEGATIVE_INFINITY
     for (const {startedAt} of attempts) latest = Math.max(latest, startedAt)
-    return Math.max(0, latest + this.settings.leaseTimeout - performance.now())
+    return Math.max(0, latest + this.settings.leaseTimeout - monotonicNow())
   }
 
   /** Returns the function that unsubscribes. */

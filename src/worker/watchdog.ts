@@ -4,6 +4,7 @@ import {jittered} from '../runtime/timing.js'
 import {type Outcome, writeOutcomes} from '../store/outcomes.js'
 import {findOwnAndOrphans, type RunningRow} from '../store/running-rows.js'
 import {readWorkers} from '../store/workers.js'
+import {monotonicNow} from '../task/host.js'
 import type {Attempt} from './attempt.js'
 import type {Executor} from './executor.js'
 import {type Heartbeat, heartbeatInterval} from './heartbeat.js'
@@ -22,7 +23,7 @@ export class Watchdog {
   #strays = new Map<string, number>()
   /** The strays that were handed back, and when. */
   readonly #released = new Map<string, number>()
-  #sawWorkersAt = performance.now()
+  #sawWorkersAt = monotonicNow()
 
   constructor(
     private readonly runtime: Runtime,
@@ -55,14 +56,13 @@ export class Watchdog {
     await this.#releaseOldStrays(this.#straysAmong(runningRows, [...before, ...this.slots.held]), interval)
     const orphans = runningRows.filter(({workerId}) => workerId !== this.workerId)
     // A dead worker that held nothing is only a row to remove, which can wait.
-    if (orphans.length > 0 || performance.now() - this.#sawWorkersAt >= settings.leaseTimeout)
-      await this.#rescue(orphans)
+    if (orphans.length > 0 || monotonicNow() - this.#sawWorkersAt >= settings.leaseTimeout) await this.#rescue(orphans)
     return jittered(interval)
   }
 
   async #rescue(orphans: readonly RunningRow[]): Promise<void> {
     const workers = await this.runtime.store.runAsWorker(readWorkers)
-    this.#sawWorkersAt = performance.now()
+    this.#sawWorkersAt = monotonicNow()
     const self = workers.find(({id}) => id === this.workerId)
     if (!self) return
     const inTouchFor = Math.min(self.inTouchFor, this.heartbeat.inTouchFor)
@@ -86,7 +86,7 @@ export class Watchdog {
 
   /** A stray comes from a claim or a commit whose reply was lost. A recent stray is kept, as its reply may still arrive. */
   async #releaseOldStrays(strays: readonly RunningRow[], age: number): Promise<void> {
-    const now = performance.now()
+    const now = monotonicNow()
     for (const [name, at] of this.#released) if (now - at > REMEMBER_RELEASED) this.#released.delete(name)
     this.#strays = new Map(strays.map((stray) => [nameOf(stray), this.#strays.get(nameOf(stray)) ?? now]))
     await this.#release(strays.filter((stray) => now - (this.#strays.get(nameOf(stray)) ?? now) >= age))
@@ -94,7 +94,7 @@ export class Watchdog {
 
   async #release(strays: readonly RunningRow[]): Promise<void> {
     if (strays.length === 0) return
-    for (const stray of strays) this.#released.set(nameOf(stray), performance.now())
+    for (const stray of strays) this.#released.set(nameOf(stray), monotonicNow())
     const {workerId} = this
     const outcomes = strays.map(({id, attempt, cancelling}): Outcome => {
       const entry = {

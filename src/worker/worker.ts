@@ -8,6 +8,7 @@ import type {WakeUp} from '../runtime/wake-up.js'
 import type {ClaimedTask} from '../store/claim.js'
 import {hasWork} from '../store/due-work.js'
 import {removeWorker} from '../store/workers.js'
+import {detach, isolate, onNextTurn} from '../task/host.js'
 import type {Health} from '../task/reports.js'
 import type {Attempt, HandlerServices} from './attempt.js'
 import {Claimer} from './claimer.js'
@@ -112,7 +113,7 @@ export class Worker {
   /** Starts tasks that were inserted in this worker's name, once their enqueuer has had its answer. */
   startCommitted(tasks: readonly ClaimedTask[]): void {
     const attempts = this.#admit(tasks)
-    this.runtime.detach(() => setImmediate(() => this.#run(attempts)))
+    detach(() => onNextTurn(() => this.#run(attempts)))
   }
 
   get health(): Health {
@@ -176,7 +177,7 @@ export class Worker {
   }
 
   #run(attempts: readonly Attempt[]): void {
-    for (const attempt of attempts) void this.#executor.run(attempt)
+    for (const attempt of attempts) void isolate(() => this.#executor.run(attempt))
   }
 
   #settled({attempt, outcome, report}: PendingOutcome): void {

@@ -1,8 +1,8 @@
 import {existsSync} from 'node:fs'
-import {setTimeout as sleep} from 'node:timers/promises'
 import type BetterSqlite from 'better-sqlite3'
 import type {Connection, ConnectOptions, MaybePromise, QueryResult, Statement} from '../../database/connection.js'
 import {ConnectionError, hasCode, NotMigratedError} from '../../task/errors.js'
+import {monotonicNow, sleep} from '../../task/host.js'
 import {messageOf} from '../../task/text.js'
 import {loadSqlite} from './library.js'
 import type {SqliteTarget} from './url.js'
@@ -71,20 +71,20 @@ class SqliteConnection implements Connection {
   }
 
   #turnIsOver(): boolean {
-    const now = performance.now()
+    const now = monotonicNow()
     if (now - this.#lastUsed > LONGEST_POLL) this.#turnBegan = now
     return now - this.#turnBegan > LONGEST_TURN
   }
 
   async #executeWhenFree(statement: Statement): Promise<QueryResult> {
-    const began = performance.now()
+    const began = monotonicNow()
     for (;;) {
-      await sleep(1 + Math.random() * Math.min(LONGEST_POLL - 1, (performance.now() - began) / 20))
+      await sleep(1 + Math.random() * Math.min(LONGEST_POLL - 1, (monotonicNow() - began) / 20))
       try {
         return this.#execute(statement)
       } catch (cause) {
         if (!isBusy(cause)) throw cause
-        if (performance.now() - began < LOCK_WAIT) continue
+        if (monotonicNow() - began < LOCK_WAIT) continue
         const message = `The database ${this.target.description} stayed locked by another writer for ${LOCK_WAIT / 1000} s.`
         throw new ConnectionError(message, {cause})
       }
@@ -102,7 +102,7 @@ class SqliteConnection implements Connection {
     }
     if (prepared.reader) return {rows: prepared.all(parameters), affected: 0}
     const {changes, lastInsertRowid} = prepared.run(parameters)
-    if (this.takesTurns) this.#lastUsed = performance.now()
+    if (this.takesTurns) this.#lastUsed = monotonicNow()
     return {rows: [], affected: changes, insertId: String(lastInsertRowid)}
   }
 
