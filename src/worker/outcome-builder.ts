@@ -122,7 +122,10 @@ export class OutcomeBuilder {
     try {
       const asked = hasCode(thrown, 'RETRY_AFTER') ? (thrown as RetryAfterError).retryAfter : Number.NaN
       if (typeof asked === 'string') return parseDuration(asked, 'retryAfter')
-      return asked >= 0 ? Math.ceil(Math.min(asked, MAX_DURATION)) : attempt.task.retryInterval(attempt.row.retries + 1)
+      const backoff = (): number => attempt.task.retryInterval(attempt.row.retries + 1)
+      if (!(asked >= 0)) return backoff()
+      const wait = Math.ceil(Math.min(asked, MAX_DURATION))
+      return (thrown as RetryAfterError).isMinimum ? Math.max(wait, backoff()) : wait
     } catch (error) {
       this.#warn(attempt, error, 'The wait before the retry cannot be worked out, so it is one second')
       return FALLBACK_RETRY_INTERVAL

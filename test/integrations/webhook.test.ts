@@ -5,7 +5,7 @@ import {inspect} from 'node:util'
 import {Webhook} from 'standardwebhooks'
 import {describe, expect, onTestFinished, test} from 'vitest'
 import {webhook} from '../../src/integrations/webhook.js'
-import {until} from '../support/index.js'
+import {createDatabase, createManager, describeEachDatabase, until} from '../support/index.js'
 
 const secret = `whsec_${Buffer.from('thirty-two bytes that test signs').toString('base64')}`
 
@@ -160,4 +160,27 @@ test.each([
   const make = () => webhook({url: 'http://127.0.0.1', secret, ...options})
   expect(make).toThrow(message)
   expect(make).not.toThrow('hunter2')
+})
+
+describeEachDatabase('a webhook task', (kind) => {
+  test("waits for the longer of Retry-After and the task's own backoff", async () => {
+    const hour = 3_600_000
+    const answers = {zero: '0', past: 'Sun, 06 Nov 1994 08:49:37 GMT', shorter: '60', longer: '7200'}
+    const {url} = await receiver((response, request) =>
+      response.writeHead(429, {'retry-after': answers[request.url.slice(1)]}).end(),
+    )
+    const tasks = Object.keys(answers).map((key) => ({
+      key,
+      retryTimes: 1,
+      retryInterval: hour,
+      handler: webhook({url: `${url}/${key}`, secret}),
+    }))
+    const manager = await createManager(await createDatabase(kind), {tasks})
+    const delays = {}
+    manager.on('retrying', ({key, delay}) => Object.assign(delays, {[key]: delay}))
+    await manager.start()
+    for (const {key} of tasks) await manager.run(key)
+    await until(() => Object.keys(delays).length === tasks.length)
+    expect(delays).toEqual({zero: hour, past: hour, shorter: hour, longer: 2 * hour})
+  })
 })
