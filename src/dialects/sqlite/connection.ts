@@ -4,7 +4,7 @@ import type {Connection, ConnectOptions, MaybePromise, QueryResult, Statement} f
 import {ConnectionError, hasCode, NotMigratedError} from '../../task/errors.js'
 import {monotonicNow, sleep} from '../../task/host.js'
 import {messageOf} from '../../task/text.js'
-import {loadSqlite} from './library.js'
+import {loadSqlite, refuseMissingBinary} from './library.js'
 import type {SqliteTarget} from './url.js'
 
 const LOCK_WAIT = 30_000
@@ -29,6 +29,7 @@ export async function openSqlite(target: SqliteTarget, {create, role}: ConnectOp
   } catch (cause) {
     connection?.close()
     if (cause instanceof ConnectionError) throw cause
+    refuseMissingBinary(cause)
     throw new ConnectionError(`Cannot open ${target.description}: ${messageOf(cause)}`, {cause})
   }
 }

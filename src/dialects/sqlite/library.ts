@@ -2,7 +2,7 @@ import {createRequire} from 'node:module'
 import {join} from 'node:path'
 import {getEnvironmentData, setEnvironmentData} from 'node:worker_threads'
 import type BetterSqlite from 'better-sqlite3'
-import {InvalidStateError} from '../../task/errors.js'
+import {hasCode, InvalidStateError} from '../../task/errors.js'
 
 /** The name of the environment data that holds the chosen path. Threads and other copies of this package read it. */
 const CHOSEN = 'task-cli:better-sqlite3'
@@ -19,10 +19,10 @@ const load = createRequire(process.execPath)
 export async function loadSqlite(): Promise<typeof BetterSqlite> {
   let path = firstCopy()
   if (!path) {
-    const own = await import('better-sqlite3')
+    const own = await importOwnCopy()
     path = firstCopy()
     // A bundle that holds the driver leaves no trace in the cache.
-    if (!path) return own.default
+    if (!path) return own
   }
   checkVersion(load(join(path, '../../package.json')).version)
   setEnvironmentData(CHOSEN, path)
@@ -59,4 +59,29 @@ function checkVersion(version: string): void {
         'Upgrade Node, or run: npm install better-sqlite3@12',
     )
   }
+}
+
+/** The driver is an optional dependency, so an install goes on without it if it cannot be built. */
+async function importOwnCopy(): Promise<typeof BetterSqlite> {
+  // The `try` also tells bundlers that the package may be absent.
+  try {
+    return (await import('better-sqlite3')).default
+  } catch (cause) {
+    if (!hasCode(cause, 'ERR_MODULE_NOT_FOUND') && !hasCode(cause, 'MODULE_NOT_FOUND')) throw cause
+    const advice =
+      Number.parseInt(process.versions.node, 10) < 22
+        ? 'Its install downloads a binary, or needs Python, make and a C++ compiler. Run: npm install better-sqlite3@12'
+        : 'Run: npm install better-sqlite3@13'
+    throw new InvalidStateError(`SQLite and dryRun need better-sqlite3, which is not installed. ${advice}`, {cause})
+  }
+}
+
+/** Throws if the error from opening a database means that the driver has no binary for this Node. */
+export function refuseMissingBinary(cause: unknown): void {
+  if (!hasCode(cause, 'ERR_DLOPEN_FAILED') && !String(cause).includes('Could not locate the bindings file')) return
+  throw new InvalidStateError(
+    'SQLite and dryRun need the binary of better-sqlite3, which is missing or was built for another Node or system. ' +
+      'Allow its install script, and run: npm rebuild better-sqlite3',
+    {cause},
+  )
 }
