@@ -107,7 +107,7 @@ function leaveOut(names) {
   }
 }
 
-function licencesOf(inputs) {
+export function licencesOf(inputs) {
   const folders = new Set(inputs.flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []))
   const notices = [...folders].sort().map((folder) => {
     const {name, version, license} = readPackage(folder)

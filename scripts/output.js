@@ -59,6 +59,7 @@ export async function build() {
   rmSync(stamp, {force: true})
   compileLibrary()
   await (await import('./bundle.js')).bundleCommandLine()
+  await (await import('./commonjs.js')).buildCommonJs()
   await writeManifest()
   writeFileSync(stamp, hash)
 }

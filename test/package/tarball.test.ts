@@ -9,10 +9,11 @@ const {tarball, files} = inject('packed')
 const read = (...path) => readFileSync(join(packageRoot, ...path), 'utf8')
 
 test('it holds only what runs', () => {
-  const code = /^dist\/(cli\/.*\.c?js|src\/(?!cli\/).*\.(js|d\.ts))$/
+  const code = /^dist\/(cli\/.*\.c?js|cjs\/\w+\.(cjs|d\.cts)|src\/(?!cli\/).*\.(js|d\.ts))$/
   expect(files.filter((name) => !code.test(name) && name !== 'README.md').sort()).toEqual([
     'LICENSE',
     'bin/run.js',
+    'dist/cjs/LICENSES.txt',
     'dist/cli/LICENSES.txt',
     'oclif.manifest.json',
     'package.json',
@@ -39,6 +40,6 @@ test('publint has nothing to say', async () => {
 })
 
 test('are-the-types-wrong finds no problem', async () => {
-  // One ES module serves `require` too, which this tool cannot know. types.test.ts compiles that case.
+  // The ES module's types serve `require` too, which this tool cannot know. types.test.ts compiles that case.
   await succeed(devTool('attw'), [tarball, '--profile', 'esm-only', '--no-definitely-typed'])
 })
