@@ -1,4 +1,5 @@
 import type {Database} from './database/database.js'
+import {MovableClock} from './database/movable-clock.js'
 import {openDatabase} from './database/open.js'
 import {IN_MEMORY} from './database/url.js'
 import {Enqueuer} from './enqueue/enqueuer.js'
@@ -11,9 +12,10 @@ import type {WakeUp} from './runtime/wake-up.js'
 import {createSchema} from './schema/migrate.js'
 import {Store} from './store/store.js'
 import {InvalidStateError} from './task/errors.js'
-import {detach} from './task/host.js'
+import {detach, wallClockNow} from './task/host.js'
 import {Registry} from './task/registry.js'
 import {resolveSettings, type Settings, type TaskManagerOptions} from './task/settings.js'
+import {advanceTime} from './worker/advance-time.js'
 import {Broadcaster} from './worker/wake-ups.js'
 import {Worker} from './worker/worker.js'
 
@@ -29,6 +31,8 @@ export class Engine implements Runtime, OperatorHost {
   worker: Worker | undefined
   readonly #applicationDatabase: Database
   readonly #broadcaster: Broadcaster
+  readonly #dryRunClock = new MovableClock()
+  #lastAdvance: Promise<unknown> = Promise.resolve()
   readonly #signal: AbortSignal | undefined
   /** Starts and stops take turns, so that any mix of them ends as the last one asked. */
   #lastChange: Promise<unknown> = Promise.resolve()
@@ -39,11 +43,11 @@ export class Engine implements Runtime, OperatorHost {
     this.settings = settings
     this.registry.add(options.tasks ?? [])
     this.reporter = new Reporter(settings.loggerFactory)
-    const open = (source: unknown): Database =>
-      openDatabase(source, {...settings, onStatement: (sql) => this.reporter.statement(sql)})
+    const open = (source: unknown, clock?: MovableClock): Database =>
+      openDatabase(source, {...settings, clock, onStatement: (sql) => this.reporter.statement(sql)})
     this.#applicationDatabase = open(settings.dryRun ? (options.database ?? IN_MEMORY) : options.database)
     this.store = settings.dryRun
-      ? new Store(open(IN_MEMORY), 'tasks', createSchema)
+      ? new Store(open(IN_MEMORY, this.#dryRunClock), 'tasks', createSchema)
       : new Store(this.#applicationDatabase, settings.table)
     this.transactions = new Transactions(this, this.#applicationDatabase)
     this.enqueuer = new Enqueuer(this, this.transactions, () => this.worker)
@@ -56,6 +60,8 @@ export class Engine implements Runtime, OperatorHost {
     this.#broadcaster.send(wakeUp)
   }
 
+  readonly timeSkipped = (): number => Math.max(0, this.#dryRunClock.now - wallClockNow())
+
   context(): OperationContext {
     const {store, settings, wake} = this
     return {dialect: store.dialect, run: this.transactions.current?.run ?? store.runAsOperator, settings, wake}
@@ -67,13 +73,24 @@ export class Engine implements Runtime, OperatorHost {
     this.worker?.wake({scan: true})
   }
 
-  start(): Promise<void> {
+  /** Calls take turns, so that each moves the clock by its whole duration. */
+  advanceTime(milliseconds: number): Promise<void> {
+    const done = this.#lastAdvance.then(() => advanceTime(this, this.#dryRunClock, milliseconds))
+    this.#lastAdvance = done.catch(() => {})
+    return done
+  }
+
+  start(leaseTimeout = this.settings.leaseTimeout): Promise<void> {
     return this.#inTurn(async () => {
       if (this.#signal?.aborted)
         throw new InvalidStateError("The manager's signal has been aborted, so it cannot start.")
       if (this.worker) return
       const services = handlerServices(this, this.enqueuer, this.transactions, () => worker)
-      const worker: Worker = new Worker(this, services, this.#broadcaster.sender)
+      const worker: Worker = new Worker(
+        {...this, settings: {...this.settings, leaseTimeout}},
+        services,
+        this.#broadcaster.sender,
+      )
       const announced = this.registry.size
       this.store.forgetSchema()
       await worker.start()

@@ -68,6 +68,7 @@ export type {
   TaskChange,
   TaskPage,
   WorkerRecord,
+  WorkReport,
 } from './task/reports.js'
 export type {RunOptions} from './task/run-options.js'
 export type {TaskManagerOptions} from './task/settings.js'

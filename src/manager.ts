@@ -7,13 +7,15 @@ import {poll, waitFor} from './operations/wait.js'
 import {Operator} from './operator.js'
 import {checkOptionNames, checkType, type TaskId} from './task/checks.js'
 import type {RunParameters, TaskDefinition, TaskReference, UntypedTables} from './task/definition.js'
-import {InvalidStateError} from './task/errors.js'
+import {type Duration, parseDuration, parsePositiveDuration} from './task/duration.js'
+import {InvalidOptionError, InvalidStateError} from './task/errors.js'
 import type {TaskEvents} from './task/events.js'
 import type {JsonText} from './task/json.js'
 import type {WaitOptions} from './task/operation-options.js'
-import type {Health} from './task/reports.js'
+import type {Health, WorkReport} from './task/reports.js'
 import type {RunOptions} from './task/run-options.js'
 import type {TaskManagerOptions} from './task/settings.js'
+import {BoundedWork} from './worker/until-empty.js'
 
 /**
  * Enqueues tasks, runs them after `start`, and has a call for everything that the commands do. `Tables` is the Kysely
@@ -21,6 +23,7 @@ import type {TaskManagerOptions} from './task/settings.js'
  */
 export class TaskManager<Tables = UntypedTables> extends Operator {
   readonly #engine: Engine
+  readonly #boundedWork: BoundedWork
 
   /**
    * Checks the options. The manager connects to the database when it is first used.
@@ -37,6 +40,7 @@ export class TaskManager<Tables = UntypedTables> extends Operator {
     const engine = new Engine(options as TaskManagerOptions<unknown>)
     super(engine)
     this.#engine = engine
+    this.#boundedWork = new BoundedWork(engine)
   }
 
   /** The database and the table that hold the tasks. The description contains no password. */
@@ -199,6 +203,46 @@ export class TaskManager<Tables = UntypedTables> extends Operator {
       return (await worker.isIdle()) ? {answer: undefined} : undefined
     }
     await poll(ask, settings.instantScanInterval, options, 'the tasks to finish')
+  }
+
+  /**
+   * Starts the manager, runs tasks until none is left or `timeout` has passed, and stops it. For hosts that run no
+   * long-lived process. Tasks that are still running at the timeout have their signal aborted and go back to the queue,
+   * without using a retry. That takes up to 2 more seconds.
+   *
+   * @example
+   * ```ts
+   * const {timedOut} = await manager.workUntilEmpty({timeout: '50s'})
+   * ```
+   */
+  async workUntilEmpty(options: {timeout: Duration}): Promise<WorkReport> {
+    checkOptionNames(options ?? {}, ['timeout'], 'workUntilEmpty')
+    if (options?.timeout === undefined)
+      throw new InvalidOptionError("workUntilEmpty needs a timeout, such as {timeout: '50s'}.")
+    this.#outsideTransaction('workUntilEmpty')
+    return this.#boundedWork.run(parsePositiveDuration(options.timeout, 'timeout'))
+  }
+
+  /**
+   * Moves the clock of a dry run, and runs what falls due on the way, in order: delays, snoozes, rate limits and cron.
+   * Returns when that work is done. The manager must be started.
+   *
+   * @example
+   * ```ts
+   * const manager = new TaskManager({dryRun: true, tasks: [{key: 'remind', handler() {}}]})
+   * await manager.start()
+   * await manager.run('remind', null, {delay: '2d'})
+   * await manager.advanceTime('3d')
+   * ```
+   */
+  async advanceTime(duration: Duration): Promise<void> {
+    if (!this.#engine.settings.dryRun) {
+      throw new InvalidStateError(
+        "advanceTime needs a manager with dryRun: true. A real database's clock cannot be moved.",
+      )
+    }
+    this.#outsideTransaction('advanceTime')
+    await this.#engine.advanceTime(parseDuration(duration, 'advanceTime'))
   }
 
   /**

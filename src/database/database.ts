@@ -1,5 +1,6 @@
 import type {Transaction} from 'kysely'
 import type {Connection, Role, Target} from './connection.js'
+import type {MovableClock} from './movable-clock.js'
 import type {Session, SqlTarget} from './session.js'
 
 /** A database, whether task-cli connects to it or the application lends its Kysely instance. */
@@ -22,5 +23,7 @@ export interface Database extends SqlTarget {
 export interface DatabaseOptions {
   transactionPoolSize: number
   leaseTimeout: number
+  /** Replaces the database's own clock, in a dry run. */
+  clock?: MovableClock
   onStatement(sql: string): void
 }

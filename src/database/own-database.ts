@@ -28,8 +28,8 @@ export class OwnDatabase implements Database {
   readonly #idleLimit: number
   #kysely: Kysely<unknown> | undefined
 
-  constructor(target: Target, {transactionPoolSize, leaseTimeout, onStatement}: DatabaseOptions) {
-    const dialect = DIALECTS[target.kind]
+  constructor(target: Target, {transactionPoolSize, leaseTimeout, clock, onStatement}: DatabaseOptions) {
+    const dialect = clock?.applyTo(DIALECTS[target.kind]) ?? DIALECTS[target.kind]
     this.dialect = dialect
     this.description = target.description
     this.onStatement = onStatement

@@ -1,12 +1,13 @@
 // What the features do when a worker claims tasks.
 
-import type {KeyScan} from '../database/dialect.js'
+import type {KeyScan, SqlContext} from '../database/dialect.js'
+import type {DbOperation} from '../database/operation.js'
 import type {Runtime} from '../runtime/runtime.js'
 import {type ClaimRequest, type ClaimResult, claimTasks} from '../store/claim.js'
 import {type KeyControls, readKeyControls} from '../store/key-controls.js'
 import type {RegisteredTask} from '../task/definition.js'
 import {effectiveLimits, isLimited, type Limits} from '../task/limits.js'
-import {claimLimited} from './limits/limits.js'
+import {claimLimited, readRateWait} from './limits/limits.js'
 import {isPaused} from './pause/pause.js'
 
 /** Combines the pauses and limits that this worker last read with the worker's own definitions. */
@@ -38,6 +39,12 @@ export class KeyRules {
   /** Returns whether the end of one task of this key may let another start. */
   waitsForRunningTasks(key: string): boolean {
     return Boolean(this.#limitsOf(key)?.concurrency)
+  }
+
+  /** Returns the milliseconds until a waiting task of this key may be claimed, given that none is running. */
+  *claimableIn(db: SqlContext, key: string): DbOperation<number> {
+    const rateLimit = this.#limitsOf(key)?.rateLimit
+    return rateLimit ? yield* readRateWait(db, key, rateLimit) : 0
   }
 
   async claim(request: ClaimRequest): Promise<ClaimResult> {

@@ -10,6 +10,8 @@ import {cronJob, publishSchedules} from './cron/cron.js'
 import {publishLimits} from './limits/operations.js'
 import {orderJob, repairOrder, settleOrder, unsettledDueIn} from './order/order.js'
 
+export {withDefinedSchedules} from './cron/dry-run.js'
+
 /** Each worker's scheduler runs these when they fall due, in this order. */
 export const FEATURE_JOBS: readonly BackgroundJob[] = [cronJob, orderJob]
 

@@ -1,7 +1,7 @@
 import {sql} from 'kysely'
 import type {Sql} from '../database/compile.js'
 import type {KeyScan, SqlContext} from '../database/dialect.js'
-import {hasStatus, idColumn, numberOrNull, withIds, withKeys} from '../database/fragments.js'
+import {ago, hasStatus, idColumn, numberOrNull, withIds, withKeys} from '../database/fragments.js'
 import {DUE_INDEX, SUSPECT_RANK} from '../database/indexes.js'
 import {atomically, type DbOperation, execute, select, selectOne} from '../database/operation.js'
 import {toClaimable} from './transitions.js'
@@ -60,6 +60,7 @@ export function* hasWork(
   db: SqlContext,
   scans: readonly KeyScan[],
   hasOtherWork: (db: SqlContext) => Sql,
+  retryHorizon?: number,
 ): DbOperation<boolean> {
   if (scans.length === 0) return false
   const {dialect, tables} = db
@@ -67,12 +68,13 @@ export function* hasWork(
     dialect,
     scans.map(({key}) => key),
   )
+  const isInTime = retryHorizon === undefined ? sql`true` : sql`run_at <= ${ago(dialect, -retryHorizon)}`
   const byStatus = sql`${tables.tasks} ${dialect.using(tables, 'status')}`
   const row = yield* selectOne(sql`
     select 1 from (select 1 as one) as single where
       exists (select 1 from (${dialect.selectHeads(db, scans, SUSPECT_RANK)}) as heads where head is not null)
       or exists (select 1 from ${byStatus} where ${hasStatus('running')} and ${ours})
       or ${hasOtherWork(db)}
-      or exists (select 1 from ${byStatus} where ${hasStatus('scheduled')} and ${ours} and (attempts > 0 or run_at <= ${dialect.now}))`)
+      or exists (select 1 from ${byStatus} where ${hasStatus('scheduled')} and ${ours} and (attempts > 0 and ${isInTime} or run_at <= ${dialect.now}))`)
   return row !== undefined
 }

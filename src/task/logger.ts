@@ -59,6 +59,13 @@ export const defaultLogger: Logger = {
   isLevelEnabled: (level) => level === 'warn' || level === 'error',
 }
 
+/** Like the default logger, but without stacks. In a test, a failure is most often the one that the test asked for. */
+export const dryRunLogger: Logger = {
+  ...defaultLogger,
+  warn: ({stack: _, ...fields}, message) => defaultLogger.warn(fields, message),
+  error: ({stack: _, ...fields}, message) => defaultLogger.error(fields, message),
+}
+
 /** Returns a logger that adds `bound` to every line and never throws: a broken logger must not change an outcome. */
 export function guardLogger(open: () => Logger, bound: LogFields = {}): GuardedLogger {
   let logger: Logger | undefined

@@ -192,3 +192,9 @@ export interface Health {
   /** Why the worker is not healthy. */
   reason?: string
 }
+
+/** The result of `workUntilEmpty`. */
+export interface WorkReport {
+  /** True if the call ended while there was still work. */
+  timedOut: boolean
+}

@@ -4,7 +4,7 @@ import {type ContextMarshaler, jsonMarshaler, type Tracing} from './context.js'
 import type {Middleware, TaskDefinition, UntypedTables} from './definition.js'
 import {type Duration, formatDuration, parsePositiveDuration} from './duration.js'
 import {InvalidOptionError} from './errors.js'
-import {defaultLogger, type LoggerFactory} from './logger.js'
+import {defaultLogger, dryRunLogger, type LoggerFactory} from './logger.js'
 import type {TaskRecord} from './record.js'
 
 /** An instance from a different copy of Kysely. TypeScript treats the classes of two copies as unrelated types. */
@@ -129,7 +129,7 @@ export function resolveSettings<Tables>(options: TaskManagerOptions<Tables>): Se
     crashLimit: checkInteger(options.crashLimit ?? 3, 'crashLimit', 1),
     contextMarshaler: options.contextMarshaler ?? jsonMarshaler,
     checkCallback: options.checkCallback,
-    loggerFactory: options.loggerFactory ?? (() => defaultLogger),
+    loggerFactory: options.loggerFactory ?? (() => (options.dryRun ? dryRunLogger : defaultLogger)),
     dryRun: options.dryRun ?? false,
     middleware: options.middleware ?? [],
     tracing: options.tracing,

@@ -63,6 +63,11 @@ export class Claimer {
     this.look()
   }
 
+  /** Tries every throttled key again at the next pass. */
+  unblock(): void {
+    this.#blockedUntil.clear()
+  }
+
   /** True if tasks are known to be waiting. They get free slots before any new task does. */
   get hasBacklog(): boolean {
     return this.#heads.some(this.#isOpen)

@@ -44,7 +44,7 @@ export class Heartbeat {
     const {database} = this.runtime.store
     const driverDefaults = database.target && (await DRIVERS[database.target.kind].readDefaults?.())
     this.#releaseConnection = await database.reserveHeartbeat()
-    await this.#beat()
+    await this.beat()
     this.#startThread(driverDefaults)
     this.#loop.start()
   }
@@ -83,11 +83,11 @@ export class Heartbeat {
     const left = this.#beatAt + allowed - uptime()
     if (left > 0 && !this.#mustBeat) return left
     this.#mustBeat = false
-    await this.#beat()
+    await this.beat()
     return this.#interval
   }
 
-  async #beat(): Promise<void> {
+  async beat(): Promise<void> {
     const {store} = this.runtime
     try {
       await store.runNow(store.database.session('heartbeat'), heartbeat, this.#identity)

@@ -29,7 +29,7 @@ export class Scheduler {
     private readonly rules: KeyRules,
     private readonly rescan: () => void,
   ) {
-    this.loop = new Loop(runtime, 'scheduling', () => this.#pass())
+    this.loop = new Loop(runtime, 'scheduling', () => this.pass())
   }
 
   /** Tells the database of the definitions that were registered since the last call. */
@@ -39,7 +39,8 @@ export class Scheduler {
     this.#published = tasks.length
   }
 
-  async #pass(): Promise<number> {
+  /** Does what is due now, and returns how long to pause. */
+  async pass(): Promise<number> {
     const {store, settings, registry} = this.runtime
     if (this.#published < registry.size) await this.publish()
     const {dueIn, controlsRevision} = await store.runAsWorker(readDueWork, QUESTIONS)

@@ -29,7 +29,11 @@ export class Upkeep {
     this.#check = this.#inTurn('abnormal check', () => this.#checkAbnormal())
     this.#cleanUp = this.#inTurn('clean-up', async () => {
       await store.mendStatistics()
-      await purge(this.#context, {}, {olderThan: settings.storageTimeout, signal: this.#stopping.signal})
+      await purge(
+        this.#context,
+        {},
+        {olderThan: settings.storageTimeout + (runtime.timeSkipped?.() ?? 0), signal: this.#stopping.signal},
+      )
     })
   }
 

@@ -116,6 +116,10 @@ export class Worker {
     detach(() => onNextTurn(() => this.#run(attempts)))
   }
 
+  get isWorking(): boolean {
+    return this.#state === 'working'
+  }
+
   get health(): Health {
     const clogged = this.slots.isFullOfAbandoned
       ? 'Every slot is taken by handlers that ignore their signal.'
@@ -124,11 +128,23 @@ export class Worker {
     return reason === undefined ? {healthy: true} : {healthy: false, reason}
   }
 
-  async isIdle(): Promise<boolean> {
+  /** In a dry run: renews the lease, which the jump has used up, and forgets waits that were timed by the real clock. */
+  async clockMoved(): Promise<void> {
+    await this.#heartbeat.beat()
+    this.#claimer.unblock()
+  }
+
+  /** Fires the cron ticks that are due, and makes due tasks claimable. */
+  async doDueWork(): Promise<void> {
+    await this.#scheduler.pass()
+  }
+
+  /** A retry that is due in more than `horizon` milliseconds does not count. */
+  async isIdle(horizon?: number): Promise<boolean> {
     const {held} = this.slots
     return (
       held.length === 0 &&
-      !(await this.runtime.store.runAsWorker(hasWork, this.rules.scans, hasPendingJobs)) &&
+      !(await this.runtime.store.runAsWorker(hasWork, this.rules.scans, hasPendingJobs, horizon)) &&
       held.length === 0
     )
   }

@@ -6,6 +6,7 @@ import {type ClaimRequest, type ClaimResult, claimTasks} from '../../store/claim
 import type {KeyControl, KeyControls} from '../../store/key-controls.js'
 import {countWorkersFor, type QueueState} from '../../store/queue-state.js'
 import {formatDuration} from '../../task/duration.js'
+import type {RateLimit} from '../../task/limits.js'
 import {effectiveLimits, isLimited, type Limits, NO_LIMITS} from '../../task/limits.js'
 import type {Waiting} from '../../task/record.js'
 import {quote} from '../../task/text.js'
@@ -55,6 +56,14 @@ export function* claimLimited(
   }
   if (tasks.length === room && concurrency !== null) return {tasks, throttled: {wait: null}}
   return tasks.length === rate?.allowed ? {tasks, throttled: {wait: 0}} : {tasks}
+}
+
+/** Returns the milliseconds until the rate limit lets the next task of the key start. */
+export function* readRateWait(db: SqlContext, key: string, rateLimit: RateLimit<number>): DbOperation<number> {
+  const row = yield* selectOne<{recent_starts: string | null}>(
+    sql`select recent_starts from ${db.tables.keys} where task_key = ${key}`,
+  )
+  return rateAllowance(JSON.parse(row?.recent_starts ?? '[]') as StartLog, rateLimit, yield* readNow(db)).wait
 }
 
 /** A limited key's backlog still counts as abnormal if no live worker handles the key, or if its tasks expire. */
