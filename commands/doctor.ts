@@ -1,5 +1,5 @@
 import {BaseCommand} from '../src/cli/base-command.js'
-import {hang} from '../src/cli/output/fit.js'
+import {wrapWithIndent} from '../src/cli/output/fit.js'
 import {printJson} from '../src/cli/output/json.js'
 import {print} from '../src/cli/output/streams.js'
 import {style} from '../src/cli/output/style.js'
@@ -24,11 +24,11 @@ export default class Doctor extends BaseCommand {
     if (count('problem') > 0) process.exitCode = 1
     if (flags.json) return printJson(findings)
     for (const {level, message, remedy} of findings) {
-      print(COLOURS[level](level.padEnd(MARGIN)) + (await hang(safeLines(message), MARGIN)))
+      print(COLOURS[level](level.padEnd(MARGIN)) + (await wrapWithIndent(safeLines(message), MARGIN)))
       if (!remedy) continue
-      // A command at its end has a line of its own and is not wrapped, so that it can be pasted.
+      // If the text ends with a command, print the command unwrapped on its own line, so that it can be pasted.
       const [advice = '', command] = safeLines(remedy).split(/(?<=:) (?=(?:npx )?task-cli )/)
-      print(' '.repeat(MARGIN) + (await hang(advice, MARGIN)))
+      print(' '.repeat(MARGIN) + (await wrapWithIndent(advice, MARGIN)))
       if (command) print(' '.repeat(MARGIN + 2) + style.cyan(command))
     }
     const faults = count('problem') + count('warning')

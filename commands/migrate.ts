@@ -45,7 +45,7 @@ export default class Migrate extends BaseCommand {
     const hadWork = !flags.json && (await manager.migrationSql(options)).length > 0
     const report = await manager.migrate(options)
     if (flags.json) printJson(report)
-    else print(describeMigration(report, hadWork, placeOf(manager)))
+    else print(describeMigration(report, hadWork, describeTarget(manager)))
   }
 
   async #check(manager: TaskManager, json: boolean): Promise<void> {
@@ -54,7 +54,7 @@ export default class Migrate extends BaseCommand {
     if (json) printJson({...schema, upToDate})
     else
       print(
-        `The ${placeOf(manager)} ${upToDate ? `is up to date, at version ${schema.version}` : describeInvalidText(schema)}.`,
+        `The ${describeTarget(manager)} ${upToDate ? `is up to date, at version ${schema.version}` : describeSchemaProblem(schema)}.`,
       )
     if (upToDate) return
     process.exitCode = 1
@@ -62,7 +62,7 @@ export default class Migrate extends BaseCommand {
   }
 }
 
-function placeOf({target}: TaskManager): string {
+function describeTarget({target}: TaskManager): string {
   return `table ${quote(target.table)} in ${safeText(target.description)}`
 }
 
@@ -73,7 +73,7 @@ function describeMigration({from, to, adopted}: MigrationReport, hadWork: boolea
   return hadWork ? `Completed the ${place}, at version ${to}.` : `The ${place} is up to date, at version ${to}.`
 }
 
-function describeInvalidText({state, version, latest}: SchemaState): string {
+function describeSchemaProblem({state, version, latest}: SchemaState): string {
   return {
     current: 'lacks part of its schema, such as an index',
     missing: 'does not exist',

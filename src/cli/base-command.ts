@@ -13,8 +13,8 @@ const helpGroup = 'GLOBAL'
 const NAMED_COMMAND = /(?<=: |\()task-cli ([a-z]+(?: [\w.:/-]+)*)(?=$|\))/g
 
 /**
- * A command parses its flags, calls `openManager`, and writes with the functions of `output/`. What it throws
- * becomes one message and an exit code in `reportError`.
+ * A command parses its flags, calls `openManager`, and writes with the functions of `output/`. If it throws,
+ * `reportError` turns the error into one message and an exit code.
  */
 export abstract class BaseCommand extends Command {
   // oclif's own JSON flag is not used, because it drops warnings and rounds long numbers.
@@ -58,7 +58,7 @@ export abstract class BaseCommand extends Command {
     return manager
   }
 
-  /** The exact text of another command on the same queue, such as `followUp('rerun', '--ids', id)`. */
+  /** Returns the text of another command on the same queue, such as `followUp('rerun', '--ids', id)`. */
   protected followUp(...words: string[]): string {
     return followUpCommand(words, this.#flags)
   }

@@ -3,7 +3,7 @@ import {TASK_STATUSES} from '../task/status.js'
 import {closestWord, quote} from '../task/text.js'
 import {UsageError} from './errors.js'
 
-/** What other queues' tools call our commands. */
+/** The names that other queue tools use for our commands. */
 const SYNONYMS = new Map(
   Object.entries({
     rerun: ['retry', 'requeue', 'replay'],

@@ -5,12 +5,12 @@ import {JsonText} from '../task/json.js'
 import type {Project} from './config.js'
 import {warn} from './output/streams.js'
 
-/** A whole number from 1, in plain digits. */
+/** Reads a whole number of at least 1, written in plain digits. */
 export function readCount(text: string, flagName: string): number {
   return checkInteger(/^\d{1,15}$/.test(text.trim()) ? Number(text) : text, flagName, 1)
 }
 
-/** The value of `--argument`, to be stored exactly as it was typed. */
+/** Reads the value of `--argument`, which is stored exactly as it was typed. */
 export function readArgument(text: string | undefined): JsonText | undefined {
   try {
     return text === undefined ? undefined : new JsonText(text)

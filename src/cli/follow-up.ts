@@ -13,7 +13,7 @@ export function shellQuote(word: string): string {
   return `$'${[...word].map((one) => (hasControls(one) || /['\\]/.test(one) ? bytes(one) : one)).join('')}'`
 }
 
-/** A command to paste that acts on the same queue as the one that is running. */
+/** Returns a command to paste. It has this run's --config, --database and --table, so it acts on the same queue. */
 export function followUpCommand(words: readonly string[], {database, table, config}: ProjectFlags): string {
   const shared: string[] = []
   if (config !== undefined) shared.push('--config', shellQuote(config))

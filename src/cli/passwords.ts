@@ -1,4 +1,4 @@
-// Up to the last @ of the word, so that a password with an unencoded / or @ goes too.
+// Matches up to the last @ of the word, so that a password with an unencoded / or @ is hidden too.
 const IN_LOGIN = /(\/\/[^\s:/]*):\S*@/g
 const IN_PARAMETER = /([?&\s](?:ssl)?(?:password|passphrase|pwd)=)[^&\s]*/gi
 const SECRET_PARAMETER = /^[^=]*(password|passphrase|pwd)[^=]*=/i

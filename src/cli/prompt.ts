@@ -8,10 +8,10 @@ export function canAsk(): boolean {
 }
 
 type Question = DistinctQuestion<{answer: unknown}>
-type Unnamed<Each> = Each extends unknown ? Omit<Each, 'name'> : never
+type WithoutName<Each> = Each extends unknown ? Omit<Each, 'name'> : never
 
 /** Asks on stderr, so that stdout holds only data. Ctrl-C ends the command. */
-export async function ask<Answer>(question: Unnamed<Question>): Promise<Answer> {
+export async function ask<Answer>(question: WithoutName<Question>): Promise<Answer> {
   const {default: inquirer} = await import('inquirer')
   // Inquirer re-raises SIGINT, which would end the process before the manager is stopped.
   const ignore = (): void => {}

@@ -9,7 +9,7 @@ import {hidePasswords} from './passwords.js'
 
 const WRONG_USAGE = new Set(['USAGE', 'INVALID_OPTION', 'INVALID_ARGUMENT'])
 
-/** What oclif's parser adds to its errors. */
+/** The properties that oclif's parser adds to its errors. */
 interface ParseError {
   /** The flags that do not exist. */
   flags?: string[]

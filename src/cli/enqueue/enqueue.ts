@@ -79,13 +79,13 @@ function warnIfKeyIsUnknown(key: string, known: string[]): void {
 }
 
 /** Returns the definition without its schema, because the arguments have already been checked. */
-function target({key, definition}: EnqueuePlan): TaskDefinition | string {
+function uncheckedTask({key, definition}: EnqueuePlan): TaskDefinition | string {
   return definition ? {...definition, argument: undefined} : key
 }
 
 async function enqueueOne(plan: EnqueuePlan, ids: Spool): Promise<boolean> {
   if (plan.manager) {
-    await ids.add([await plan.manager.run(target(plan), plan.argument, plan.run)])
+    await ids.add([await plan.manager.run(uncheckedTask(plan), plan.argument, plan.run)])
     return true
   }
   const records = new Spool()
@@ -109,7 +109,7 @@ async function enqueueFile(plan: EnqueuePlan, path: string, ids: Spool): Promise
         const options = {...reading, definition, run, signal, warn, onProgress}
         const readAs = await stageFile(path, records, options).finally(() => progress.clear())
         refuseSharedUniqueKey(run, records.count)
-        if (manager && records.count > 0) await store(manager, plan, records, ids, signal)
+        if (manager && records.count > 0) await insertRecords(manager, plan, records, ids, signal)
         else signal.throwIfAborted()
         // A signal during the commit did not stop it. The tasks are enqueued, so the exit code must be 0.
         if (signal.aborted) process.exitCode = 0
@@ -137,14 +137,14 @@ function refuseSharedUniqueKey({uniqueKey}: RunOptions, count: number): void {
   )
 }
 
-async function store(
+async function insertRecords(
   manager: TaskManager,
   plan: EnqueuePlan,
   records: Spool,
   ids: Spool,
   signal: AbortSignal,
 ): Promise<void> {
-  const task = target(plan)
+  const task = uncheckedTask(plan)
   const progress = new Progress('Enqueueing', records.count)
   try {
     await manager.transaction(async () => {

@@ -37,30 +37,30 @@ export interface EnqueueRequest {
 
 /** Checks every flag before anything is read or opened. Errors name the flag, not the library's option. */
 export function readRequest(flags: EnqueueFlags, hasOwnMarshaler: boolean): EnqueueRequest {
-  const context = given(flags.context, (text) => jsonFlag(text, '--context'))
+  const context = ifGiven(flags.context, (text) => jsonFlag(text, '--context'))
   return {
-    argument: given(flags.argument, (text) => jsonFlag(text, '--argument')),
-    timeout: given(flags.timeout, (text) => parsePositiveDuration(text, '--timeout')),
+    argument: ifGiven(flags.argument, (text) => jsonFlag(text, '--argument')),
+    timeout: ifGiven(flags.timeout, (text) => parsePositiveDuration(text, '--timeout')),
     run: {
       // Only the built-in marshaler stores JSON text unchanged. A custom one needs the decoded value.
       context: context && hasOwnMarshaler ? decodeJson(context.text) : context,
-      delay: given(flags.delay, (text) => parseDuration(text, '--delay')),
-      runAt: given(flags.at, (text) => parseMoment(text, '--at', 'future')),
-      priority: given(flags.priority, (value) => checkInteger(value, '--priority', -MAX_INTEGER)),
+      delay: ifGiven(flags.delay, (text) => parseDuration(text, '--delay')),
+      runAt: ifGiven(flags.at, (text) => parseMoment(text, '--at', 'future')),
+      priority: ifGiven(flags.priority, (value) => checkInteger(value, '--priority', -MAX_INTEGER)),
       uniqueKey: groupKey(flags, 'unique-key'),
       orderKey: groupKey(flags, 'order-key'),
     },
   }
 }
 
-function given<Value, Result>(value: Value | undefined, read: (value: Value) => Result): Result | undefined {
+function ifGiven<Value, Result>(value: Value | undefined, read: (value: Value) => Result): Result | undefined {
   return value === undefined ? undefined : read(value)
 }
 
 function groupKey(flags: EnqueueFlags, name: 'unique-key' | 'order-key'): RunOptions['uniqueKey'] {
   return (
-    given(flags[name], (text) => checkText(text, `--${name}`, MAX_GROUP_KEY_LENGTH)) ??
-    given(flags[`${name}-field`], (field) => keyFromField(field, `--${name}-field`))
+    ifGiven(flags[name], (text) => checkText(text, `--${name}`, MAX_GROUP_KEY_LENGTH)) ??
+    ifGiven(flags[`${name}-field`], (field) => keyFromField(field, `--${name}-field`))
   )
 }
 

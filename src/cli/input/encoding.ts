@@ -17,7 +17,7 @@ export function iconv(): typeof Iconv {
   return createRequire(import.meta.url)('iconv-lite')
 }
 
-/** The encoding that a byte-order mark declares. */
+/** Returns the encoding that a byte-order mark declares, or undefined if there is no mark. */
 export function markedEncoding(head: Buffer): UnicodeEncoding | undefined {
   const start = head.toString('hex', 0, 4)
   return MARKS.find(([mark]) => start.startsWith(mark))?.[1]

@@ -34,6 +34,7 @@ class Unwrapper {
   private lastString = ''
   private wrapperLine = 0
   private isFound = false
+  private hasContent = false
   private readonly otherArrays = new Set<string>()
   /** Cuts the wanted array into records, until the stack is back at `depth`. */
   private array: {splitter: Splitter; depth: number} | undefined
@@ -56,7 +57,8 @@ class Unwrapper {
 
   end(): void {
     if (this.stack.length > 0) throw new LineError(this.line, 'The JSON is not closed. It may have been cut short.')
-    if (this.wrapperLine === 0) throw new InvalidArgumentError('--records needs an object around the array.')
+    if (this.hasContent && this.wrapperLine === 0)
+      throw new InvalidArgumentError('--records needs an object around the array.')
   }
 
   private read(character: string): void {
@@ -78,6 +80,7 @@ class Unwrapper {
 
   private open(bracket: string): void {
     const {stack} = this
+    this.hasContent = true
     // The wrapper and the records in it may each use the whole limit.
     if (stack.length > 2 * MAX_JSON_DEPTH) throw new LineError(this.line, 'The JSON is nested too deeply.')
     const parent = stack.at(-1)

@@ -11,7 +11,7 @@ const CAUSES: Record<string, string> = {
   EACCES: 'permission is denied',
 }
 
-/** The bytes of a file, or of standard input for `-`. Aborting `signal` ends the read and closes the input. */
+/** Yields the bytes of a file, or of standard input for `-`. Aborting `signal` ends the read and closes the input. */
 export async function* readBytes(path: string, signal: AbortSignal): AsyncGenerator<Buffer> {
   try {
     yield* addAbortSignal(signal, isStdin(path) ? process.stdin : await openFile(path))

@@ -73,8 +73,11 @@ export async function readRecords(bytes: AsyncIterable<Buffer>, options: ReadOpt
       'or --format jsonl if each line is JSON.'
     throw new InvalidArgumentError(`The format is not clear from ${quote(firstLine(sample))}. ${advice}`)
   }
-  const above = firstLine(sample.split('\n', table.headerLine - 1).join('\n'))
-  if (headerLine === undefined && /[\p{L}\d]/u.test(above) && !/^"?sep=/i.test(above)) {
+  const above = sample
+    .split('\n', table.headerLine - 1)
+    .find((text) => /[\p{L}\d]/u.test(text))
+    ?.trim()
+  if (headerLine === undefined && above && !/^"?sep=/i.test(above)) {
     warn(`Took line ${table.headerLine} as the header, and skipped what is above it: ${quote(above)}.`)
   }
   return {
@@ -84,7 +87,7 @@ export async function readRecords(bytes: AsyncIterable<Buffer>, options: ReadOpt
   }
 }
 
-/** Each line that is not blank, as a JSON string without the white space around it. */
+/** Yields each line that is not blank, as a JSON string without the white space around it. */
 async function* lineRecords(
   sample: string,
   chunks: AsyncIterable<string>,

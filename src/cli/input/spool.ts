@@ -32,7 +32,7 @@ export class Spool {
     this.pending = ''
   }
 
-  /** Everything added so far, in order, in batches of a bounded size. */
+  /** Yields everything added so far, in order, in batches of a bounded size. */
   async *batches(): AsyncGenerator<string[]> {
     let unfinished = ''
     for await (const chunk of this.chunks()) {

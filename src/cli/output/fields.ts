@@ -1,4 +1,4 @@
-import {hang} from './fit.js'
+import {wrapWithIndent} from './fit.js'
 import {style} from './style.js'
 import {safeLines} from './text.js'
 
@@ -8,7 +8,9 @@ export async function renderFields(fields: Record<string, string | null | undefi
   const lines: string[] = []
   for (const [label, text] of Object.entries(fields)) {
     if (text)
-      lines.push(style.dim(`${' '.repeat(indent)}${label}`.padEnd(width)) + (await hang(safeLines(text), width)))
+      lines.push(
+        style.dim(`${' '.repeat(indent)}${label}`.padEnd(width)) + (await wrapWithIndent(safeLines(text), width)),
+      )
   }
   return lines
 }

@@ -52,8 +52,8 @@ export function outputWidth(): number {
   return process.stdout.isTTY ? Math.max(process.stdout.columns || 80, 30) : Number.POSITIVE_INFINITY
 }
 
-/** Wraps safe text to the terminal, with `indent` spaces before every line but the first. */
-export async function hang(text: string, indent: number): Promise<string> {
+/** Wraps already escaped text to the terminal, with `indent` spaces before every line but the first. */
+export async function wrapWithIndent(text: string, indent: number): Promise<string> {
   const lines = text.split('\n')
   const margin = `\n${' '.repeat(indent)}`
   if (!process.stdout.isTTY) return lines.join(margin)

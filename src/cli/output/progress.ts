@@ -9,7 +9,7 @@ export class Progress {
   #shownAt = performance.now()
   #onScreen = false
 
-  /** `label` is the work in a word, such as `Purging`. */
+  /** `label` names the work in one word, such as `Purging`. */
   constructor(
     private readonly label: string,
     private readonly total?: number,
@@ -25,7 +25,7 @@ export class Progress {
     this.#onScreen = this.#inPlace
   }
 
-  /** Call it before printing anything else, and at the end. */
+  /** Erases the progress line. Call it before printing anything else, and at the end. */
   clear(): void {
     if (this.#onScreen) process.stderr.write('\r\x1b[K')
     this.#onScreen = false

@@ -5,7 +5,7 @@ const UNITS = [
   ['s', 1000],
 ] as const
 
-/** A length of time at a glance: `350ms`, `45s`, `3h12m`, `12d`. */
+/** Returns a short, rounded duration: `350ms`, `45s`, `3h12m`, `12d`. */
 export function formatSpan(milliseconds: number): string {
   const index = UNITS.findIndex(([, size]) => milliseconds >= size)
   const [large, small] = [UNITS[index], UNITS[index + 1]]
@@ -15,14 +15,14 @@ export function formatSpan(milliseconds: number): string {
   return `${whole}${large[0]}${rest > 0 ? `${rest}${small?.[0]}` : ''}`
 }
 
-/** `3h12m ago`, `in 45s`. */
+/** Returns `3h12m ago` or `in 45s`. */
 export function formatRelative(moment: Date): string {
   const past = Date.now() - moment.getTime()
   if (Math.abs(past) < 1000) return 'just now'
   return past > 0 ? `${formatSpan(past)} ago` : `in ${formatSpan(-past)}`
 }
 
-/** Local time with its offset, in a form that `--since` reads back: `2025-03-31 14:30:05+02:00`. */
+/** Returns the local time with its offset, in a form that `--since` reads back: `2025-03-31 14:30:05+02:00`. */
 export function formatTime(moment: Date): string {
   const offset = -moment.getTimezoneOffset() * 60_000
   const clock = new Date(moment.getTime() + offset).toISOString().slice(0, 19).replace('T', ' ')

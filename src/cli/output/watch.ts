@@ -3,11 +3,11 @@ import {setTimeout as sleep} from 'node:timers/promises'
 import {interruptibly} from '../interrupt.js'
 import {print, write} from './streams.js'
 
-// The alternate screen, with the cursor hidden and long lines cut at the edge.
+// Switches to the terminal's alternate screen, hides the cursor and turns off line wrapping.
 const ENTER = '\x1b[?1049h\x1b[?25l\x1b[?7l'
 const LEAVE = '\x1b[?7h\x1b[?25h\x1b[?1049l'
 
-export interface Watched {
+export interface WatchOptions {
   refresh(): Promise<void>
   /** `height` is how many lines there is room for. */
   draw(height: number): Promise<string[]>
@@ -17,7 +17,7 @@ export interface Watched {
 }
 
 /** Redraws until Ctrl-C. With `inPlace` it uses the whole screen and q also quits; otherwise it appends. */
-export async function watch({refresh, draw, wait, inPlace}: Watched): Promise<void> {
+export async function watch({refresh, draw, wait, inPlace}: WatchOptions): Promise<void> {
   const quit = new AbortController()
   const redraw = async (): Promise<boolean> => {
     if (!inPlace) return write((await draw(Number.POSITIVE_INFINITY)).map((line) => `${line}\n`).join(''))

@@ -21,7 +21,7 @@ export const LIMIT_TEXTS: Record<keyof Limits, (limits: Limits) => string | null
   rateLimit: ({rateLimit}) => rateLimit && `${formatCount(rateLimit.limit)} per ${formatDuration(rateLimit.interval)}`,
 }
 
-/** `5 at once and 100 per 1m`; empty where there is no limit. */
+/** Returns `5 at once and 100 per 1m`, or empty text if there is no limit. */
 export function describeLimits(limits: Limits): string {
   return Object.values(LIMIT_TEXTS)
     .flatMap((text) => text(limits) ?? [])

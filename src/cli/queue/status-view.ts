@@ -1,6 +1,6 @@
 import type {KeyStatus, QueueStatus} from '../../task/reports.js'
 import {TASK_STATUSES, type TaskStatus, UNFINISHED_STATUSES} from '../../task/status.js'
-import {fitterFor, hang, outputWidth} from '../output/fit.js'
+import {fitterFor, outputWidth, wrapWithIndent} from '../output/fit.js'
 import {style} from '../output/style.js'
 import {type Column, renderTable} from '../output/table.js'
 import {formatCount, plural, safeText} from '../output/text.js'
@@ -124,6 +124,6 @@ async function body(keys: KeyStatus[], {paused: allPaused, workers}: QueueStatus
     return facts.some(Boolean) ? `${safeText(key.key)} ${facts.filter(Boolean).join(', and ')}.` : []
   })
   if (remarks.length > 0) lines.push('')
-  for (const remark of remarks) lines.push(...style.yellow(await hang(remark, 2)).split('\n'))
+  for (const remark of remarks) lines.push(...style.yellow(await wrapWithIndent(remark, 2)).split('\n'))
   return lines
 }

@@ -34,7 +34,7 @@ export class Archive {
     return new Archive(path)
   }
 
-  /** Resolves once the tasks are on disk. If it fails, the file is as it was. */
+  /** Resolves once the tasks are on disk. If the write fails, the file is left unchanged. */
   async add(tasks: readonly StoredTask[]): Promise<void> {
     let size: number | undefined
     try {

@@ -122,7 +122,7 @@ function report(change: Change, summary: ChangeSummary, flags: ChangeFlags, task
   return summary
 }
 
-/** `12 failed tasks`, or `15 tasks (12 failed, 3 running)`. */
+/** Returns `12 failed tasks`, or `15 tasks (12 failed, 3 running)`. */
 function describeTasks({changed, found}: ChangeSummary): string {
   const statuses = [...found].sort(([, a], [, b]) => b - a)
   if (statuses.length < 2) return plural(changed, `${statuses[0]?.[0] ?? ''} task`.trim())

@@ -1,7 +1,7 @@
 import type {HistoryEntry, TaskDetail} from '../../task/record.js'
 import {argumentWords} from '../follow-up.js'
 import {renderFields} from '../output/fields.js'
-import {fitterFor, hang, outputWidth} from '../output/fit.js'
+import {fitterFor, outputWidth, wrapWithIndent} from '../output/fit.js'
 import {style} from '../output/style.js'
 import {formatCount, safeLines, safeText} from '../output/text.js'
 import {formatRelative, formatSpan, formatTime} from '../output/time.js'
@@ -52,8 +52,8 @@ export async function renderTask(task: TaskDetail, full: boolean): Promise<strin
   lines.push(...(await renderFields(fields)), '')
   for (const {at, title, colour = String, body} of timeline(task, full)) {
     const time = formatTime(at)
-    lines.push(`${style.dim(time)}  ${colour(await hang(safeText(title), time.length + 2))}`)
-    if (body) lines.push(`    ${await hang(safeLines(body), 4)}`)
+    lines.push(`${style.dim(time)}  ${colour(await wrapWithIndent(safeText(title), time.length + 2))}`)
+    if (body) lines.push(`    ${await wrapWithIndent(safeLines(body), 4)}`)
   }
   return lines
 }

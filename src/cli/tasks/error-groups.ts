@@ -1,6 +1,6 @@
 import type {ErrorGroup} from '../../task/reports.js'
 import {renderFields} from '../output/fields.js'
-import {hang} from '../output/fit.js'
+import {wrapWithIndent} from '../output/fit.js'
 import type {ListShape} from '../output/list.js'
 import {style} from '../output/style.js'
 import {plural, safeText} from '../output/text.js'
@@ -42,7 +42,7 @@ async function renderGroup(group: ShownGroup, commandLabel: string): Promise<str
     example: `task ${example.id}${firstLine ? `: ${firstLine}` : ''}`,
   }
   return [
-    `${style.red.bold(size)}  ${style.bold(await hang(safeText(group.pattern), size.length + 2))}`,
+    `${style.red.bold(size)}  ${style.bold(await wrapWithIndent(safeText(group.pattern), size.length + 2))}`,
     ...(await renderFields(fields, 2)),
     // Not wrapped, so that it can be pasted.
     `  ${style.dim(commandLabel.padEnd('example'.length))}  ${style.cyan(command)}`,

@@ -19,7 +19,7 @@ import {filterFlags, filterWords, readFilter} from './filter-flags.js'
 import {limitFlag, listFlags, readFormat} from './list-flags.js'
 
 export interface TaskList {
-  /** As in `No failed tasks.` */
+  /** Names the listed tasks in messages, such as `failed tasks` in `No failed tasks.` */
   noun: string
   /** The statuses that `--status` accepts. Default: all. */
   statuses?: readonly TaskStatus[]

@@ -50,6 +50,10 @@ describe('--records', () => {
     await fc.assert(property, {seed: 1, numRuns: 100})
   })
 
+  test.each(['', '{"users":[]}'])('finds no records in %j', async (content) => {
+    expect((await read(content, {records: 'users'})).texts).toEqual([])
+  })
+
   test('reads a wrapper that is larger than one argument may be', async () => {
     const content = JSON.stringify({users: Array(5000).fill('x'.repeat(1000))})
     expect(await refusal(content)).toMatch(/larger than 4 MiB.*--records/)

@@ -91,6 +91,13 @@ describe('what a database client prints is read as the table that it is', () => 
     expect((await read(batch, {format: 'tsv'})).warnings).toEqual([])
   })
 
+  test.each(['a;b\nx;y', '"a"\t"b"\n"x"\t"y"', BOX])(
+    '--format mysql refuses %j, which is another format',
+    async (content) => {
+      expect(await refusal(content, {format: 'mysql'})).toMatch(/^1: This is not batch output/)
+    },
+  )
+
   test('a table inside a quoted cell of a CSV file stays a cell', async () => {
     const note = 'See:\na | b\n--|--\n1 | 2'
     expect((await read(`to,note\nann,"${note}"\n`)).values).toEqual([{to: 'ann', note}])
@@ -114,6 +121,7 @@ describe('printed output that cannot be read for certain is refused', () => {
     ['a wrapped value', text(' name ', '------', ' Anna.', '.bel', '(1 row)'), /^3: psql has wrapped/],
     ['psql -t', text(' Anna | Oslo', ' Bo   | Rome'), /^1: .*without their header/],
     ['psql -xA', text('name|Anna', 'city|Oslo', '', 'name|Bo', 'city|Rome'), /^1: .*a name and its value/],
+    ['psql -xt', text('name | Anna', '-----+-----', 'name | Bo'), /^1: .*a name and its value/],
     ['records that differ', text('   id = 1', '', ' name = Bo'), /^3: .*same fields/],
     ['sqlite3 -quote', text("'id','name'", "11,'Anna'"), /^1: .*SQL literals/],
     ['sqlite3 -html', text('<TR><TD>a,b</TD>', '<TD>c,d</TD>'), /^1: This is HTML/],

@@ -53,7 +53,7 @@ export async function rowForSchema(
     const json = toJson(cells)
     const issues = await validate(json)
     if (!issues) return json
-    if (advance(cells, issues)) continue
+    if (tryNextReadings(cells, issues)) continue
     if (issues.some((issue) => fieldOf(issue) === undefined)) {
       let tries = 0
       for (const other of otherReadings(cells)) {
@@ -105,7 +105,7 @@ function toJson(cells: Cell[]): string {
 }
 
 /** Moves each rejected cell to its next reading. Returns false if no cell has another reading. */
-function advance(cells: Cell[], issues: readonly StandardSchemaV1.Issue[]): boolean {
+function tryNextReadings(cells: Cell[], issues: readonly StandardSchemaV1.Issue[]): boolean {
   let hasMoved = false
   for (const cell of cells) {
     const issue = issues.find((candidate) => fieldOf(candidate) === cell.name)

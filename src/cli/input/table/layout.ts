@@ -57,7 +57,7 @@ export function findLayout(sample: string, hints: LayoutHints): Layout {
   return {delimiter, headerLine, width: header?.cells.length ?? 0, rowNames: header === rows[0] ? rowNames : undefined}
 }
 
-/** The delimiter that gives the most rows the same number of cells. */
+/** Returns the delimiter that gives the most rows the same number of cells. */
 function findDelimiter(text: string, usual: string): string {
   if (SPACED_QUOTES.test(text)) return ' '
   const [best, second] = DELIMITERS.map((delimiter) => {
@@ -131,14 +131,14 @@ function isNameValueList(rows: Row[]): boolean {
   return rows[period]?.cells[1] !== rows[0].cells[1] && names.every((name, index) => name === names[index % period])
 }
 
-/** The first row that is as wide as the table and made up mostly of the schema's field names. */
+/** Returns the index of the first row that is as wide as the table and made up mostly of the schema's field names. */
 function rowNamingFields(rows: Row[], isField: (name: string) => boolean): number | undefined {
   // Only the first row that names a field can be the header. A later one is more likely to be data.
   const index = rows.findIndex(({cells}) => cells.some(isField))
   const row = rows[index]
   if (!row || index === 0) return row && 0
   const isAsWide = row.cells.length === commonestWidth(rows.slice(index)).width
-  return isAsWide && row.cells.filter(isField).length * 2 > filled(row) ? index : undefined
+  return isAsWide && row.cells.filter(isField).length * 2 > countFilled(row) ? index : undefined
 }
 
 /** Returns the index of the first row that fills every column, if all rows above it are titles or comments. */
@@ -146,14 +146,15 @@ function rowBelowTitle(rows: Row[]): number | undefined {
   const {width} = commonestWidth(rows)
   const isComment = ({cells}: Row): boolean => /^#(TYPE)? /.test(cells[0] ?? '')
   const table = rows.filter((row) => row.cells.length === width || !isComment(row))
-  const fullest = Math.max(...table.map(filled))
-  const index = rows.findIndex((row) => table.includes(row) && filled(row) === fullest)
+  const fullest = Math.max(...table.map(countFilled))
+  const index = rows.findIndex((row) => table.includes(row) && countFilled(row) === fullest)
   const [above, header] = [rows[index - 1], rows[index]]
   if (!above || !header || index === rows.length - 1) return undefined
   const isSetApart = header.line > above.line + 1
   // A single cell directly above could be a one-column header. It is a title only if it is padded to full width.
   const isTitle = (row: Row): boolean =>
-    isComment(row) || (filled(row) === 1 && (isSetApart || (row.cells.length === header.cells.length && fullest > 2)))
+    isComment(row) ||
+    (countFilled(row) === 1 && (isSetApart || (row.cells.length === header.cells.length && fullest > 2)))
   return rows.slice(0, index).every(isTitle) ? index : undefined
 }
 
@@ -173,6 +174,6 @@ export function namesItsColumn({cells}: Row, below: Row[]): boolean {
   return cells.some((cell, column) => !MISSING.test(cell) && below.every((row) => kind.test(row.cells[column] ?? '')))
 }
 
-function filled({cells}: Row): number {
+function countFilled({cells}: Row): number {
   return cells.filter((cell) => cell !== '').length
 }

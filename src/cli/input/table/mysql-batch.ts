@@ -1,14 +1,15 @@
 /** Tab-separated text with backslash escapes and no quotes, as `mysql --batch` and PostgreSQL's `COPY` write it. */
 import {LineError} from '../line-error.js'
 import {readLines} from '../lines.js'
-import {isBlank, NULL_CELL, type Row} from './rows.js'
+import {NULL_CELL, type Row} from './rows.js'
 
 const ESCAPES: Record<string, string> = {n: '\n', t: '\t', r: '\r', b: '\b', f: '\f', v: '\v', '\\': '\\'}
 
 export async function* batchRows(chunks: AsyncIterable<string>, firstLine: number): AsyncGenerator<Row[]> {
   for await (const lines of readLines(chunks, firstLine)) {
-    const rows = lines.map(({line, text}) => ({line, cells: text.split('\t').map((cell) => unescapeCell(cell, line))}))
-    yield rows.filter((row) => !isBlank(row))
+    yield lines
+      .filter(({text}) => text.trim() !== '')
+      .map(({line, text}) => ({line, cells: text.split('\t').map((cell) => unescapeCell(cell, line))}))
   }
 }
 

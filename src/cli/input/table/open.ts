@@ -7,7 +7,7 @@ import {Footer, rowCountIn} from './footer.js'
 import {findLayout, type LayoutHints, refuseValueAsName} from './layout.js'
 import {batchRows, looksEscaped} from './mysql-batch.js'
 import {type Row, readRows} from './rows.js'
-import {findRuledLayout, ruledRows} from './ruled.js'
+import {findRuledLayout, isRule, ruledRows} from './ruled.js'
 
 const SAMPLE_LINES = 20
 const UNREADABLE: ReadonlyArray<readonly [firstLine: RegExp, what: string]> = [
@@ -39,7 +39,7 @@ export function openTable(sample: string, chunks: AsyncIterable<string>, hints: 
   const lines = sampleLines(sample, SAMPLE_LINES + (hints.headerLine ?? 0))
   if (hints.format === 'mysql') {
     const [first] = lines
-    if (first && !hints.headerLine) refuseValueAsName({line: first.line, cells: first.text.split('\t')}, hints)
+    if (first && !hints.headerLine) checkBatchHeader(first, hints)
     const headerLine = hints.headerLine ?? first?.line ?? 1
     return {format: 'mysql', headerLine, mayBeList: false, rows: withoutFooter(batchRows(chunks, headerLine))}
   }
@@ -83,6 +83,15 @@ function openPrintedTable(lines: Line[], chunks: AsyncIterable<string>, hints: T
   const ruled = findRuledLayout(lines.filter(isNearHeader))
   if (!ruled || (headerLine ?? ruled.headerLine) !== ruled.headerLine) return undefined
   return {...table, headerLine: ruled.headerLine, rows: ruledRows(chunks, ruled, warn)}
+}
+
+function checkBatchHeader({line, text}: Line, hints: TableHints): void {
+  refuseValueAsName({line, cells: text.split('\t')}, hints)
+  if (!/^"|^[^\t(]*[,;|][^\t]*$/.test(text) && !isRule(text)) return
+  throw new LineError(
+    line,
+    'This is not batch output, which has tabs between its cells and no quotes. Leave out --format.',
+  )
 }
 
 function refuseUnreadable(lines: Line[]): void {

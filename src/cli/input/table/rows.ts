@@ -17,7 +17,7 @@ const BAD_QUOTE =
   'A quote is not closed, or text follows it. Put the whole cell in quotes, and write a quote inside it twice ("").'
 const TOO_LARGE = 'The row is larger than 4 MiB, or a quote in it is not closed.'
 
-/** The rows that are not blank, from `firstLine` on. Cells lose the white space around them unless they are quoted. */
+/** Yields the rows that are not blank, from `firstLine` on. Cells are trimmed unless they are quoted. */
 export async function* readRows(
   chunks: AsyncIterable<string>,
   delimiter: string,
@@ -52,7 +52,7 @@ export async function* readRows(
   if (failure) throw failure instanceof LineError ? failure : new LineError(currentLine(), BAD_QUOTE)
 }
 
-/** The first rows that are not blank, as far as they can be read with this delimiter. */
+/** Returns the first rows that are not blank, as far as they can be read with this delimiter. */
 export function sampleRows(text: string, delimiter: string, limit: number): Row[] {
   const rows: Row[] = []
   const options = parserOptions(delimiter, (cells, {lines}) => rows.push(toRow(cells, lines)))
@@ -66,7 +66,7 @@ export function sampleRows(text: string, delimiter: string, limit: number): Row[
 
 function parserOptions(delimiter: string, take: (cells: string[], info: InfoRecord) => void): Options {
   return {
-    ...dialect(delimiter),
+    ...csvSyntax(delimiter),
     relax_column_count: true,
     // Allows a quote inside an unquoted cell, such as an inch mark or JSON in TSV.
     relax_quotes: true,
@@ -79,7 +79,7 @@ function parserOptions(delimiter: string, take: (cells: string[], info: InfoReco
   }
 }
 
-function dialect(delimiter: string): Options {
+function csvSyntax(delimiter: string): Options {
   return {delimiter, record_delimiter: '\n', skip_empty_lines: true, trim: true}
 }
 
@@ -95,7 +95,7 @@ export function isBlank({cells}: Row): boolean {
 function swallowsRows({cells}: Row, raw: string, delimiter: string): boolean {
   if (!cells.some((cell) => cell.startsWith('"') && cell.includes('\n'))) return false
   try {
-    parseAll(raw, dialect(delimiter))
+    parseAll(raw, csvSyntax(delimiter))
     return false
   } catch {
     return true

@@ -46,11 +46,18 @@ export function findRuledLayout(lines: Line[]): RuledLayout | undefined {
     if (titleText.split('"').length % 2 === 0 || title.some(({text}) => BAR.test(text) && !/^select /i.test(text)))
       break
     if (layout.hasTop && !firstRow) break
+    if (layout.columns.length === 2 && firstRow && isSameField(header, firstRow)) break
     if (!isUnderlinedText(layout, header, firstRow, title)) return layout
   }
   const [top, row] = lines.filter(({text}) => !PROMPT.test(text))
   if (!top || !row || !isBoxEdge(top.text) || !BAR.test(row.text)) return undefined
   throw new LineError(row.line, `This box does not start with one line of column names and a rule. ${EXPORT}`)
+}
+
+/** `psql -x -t` draws a rule between its records, and each record starts with the same name. */
+function isSameField(above: Line, below: Line): boolean {
+  const name = /^\S.*? [|│] /.exec(above.text)?.[0]
+  return name !== undefined && !BAR.test(name.charAt(0)) && below.text.startsWith(name)
 }
 
 function isBoxEdge(text: string): boolean {

@@ -17,7 +17,7 @@ export async function schemaFields(schema: StandardSchemaV1 | undefined): Promis
     isComplete: described?.isComplete ?? false,
     match(column) {
       if (names.includes(column)) return column
-      const [name, other] = names.filter((candidate) => fold(candidate) === fold(column))
+      const [name, other] = names.filter((candidate) => normalizeName(candidate) === normalizeName(column))
       return other === undefined ? name : undefined
     },
   }
@@ -50,7 +50,7 @@ async function requiredFields(schema: StandardSchemaV1): Promise<string[]> {
   }
 }
 
-function fold(name: string): string {
+function normalizeName(name: string): string {
   return name
     .normalize('NFKC')
     .toLowerCase()
