@@ -24,7 +24,7 @@ declare const manager: TaskManager
 `
 
 function commentExamplesOf(source) {
-  return [...read(source).matchAll(/@example\b([\s\S]*?)(?=\* @\w|\*\/$)/gm)].map(([, text]) => {
+  return [...read(source).matchAll(/ @example\b([\s\S]*?)(?=\* @\w|\*\/$)/gm)].map(([, text]) => {
     const code = text.replace(/^ *\* ?/gm, '').replace(/^```.*/gm, '')
     return /^import /m.test(code) ? code : `${EXAMPLE_SCOPE}{${code}}`
   })
