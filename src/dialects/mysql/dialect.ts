@@ -5,6 +5,7 @@ import type {Rowset, Value, ValueType} from '../../database/expressions.js'
 import {and} from '../../database/fragments.js'
 import {nameOfIndex} from '../../database/indexes.js'
 import {claim, selectHeads} from './claim.js'
+import {contains} from './contains.js'
 import {diagnose} from './diagnose.js'
 import {insert} from './insert.js'
 import {mysqlMigration} from './migration.js'
@@ -32,7 +33,7 @@ export const mysqlDialect: Dialect = {
   exact: (text) => sql`cast(${text} as binary)`,
   concat: (...parts) => sql`concat(${sql.join(parts)})`,
   lastCharacters: (text, count) => sql`right(${text}, ${sql.lit(count)})`,
-  contains: (text, part) => sql`instr(lower(${text}), lower(${part})) > 0`,
+  contains,
   floorDivide: (dividend, divisor) => sql`((${dividend}) div ${sql.lit(divisor)})`,
   among: (column, values, type) =>
     values.length === 0

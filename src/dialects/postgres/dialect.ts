@@ -6,6 +6,7 @@ import {type DbOperation, selectOne} from '../../database/operation.js'
 import type {Tables} from '../../database/tables.js'
 import {quotedText, standardSql} from '../shared/standard-sql.js'
 import {claim, selectHeads} from './claim.js'
+import {contains} from './contains.js'
 import {diagnose} from './diagnose.js'
 import {postgresMigration} from './migration.js'
 import {postgresKysely, postgresTransactions} from './transactions.js'
@@ -38,7 +39,7 @@ export const postgresDialect: Dialect = {
   toMillis: (time) => sql`(extract(epoch from ${time}) * 1000)::bigint`,
   value: typed,
   lastCharacters: (text, count) => sql`right(${text}, ${sql.lit(count)})`,
-  contains: (text, part) => sql`strpos(lower(${text}), lower(${part}::text)) > 0`,
+  contains,
   among: (column, values, type) => sql`${column} = any(${arrayOf(values, type)})`,
   // Unlike `=`, `= any` can only be served by probing the primary key, whatever the statistics say.
   updateFrom: (tables, rowset, assignments, where) => sql`

@@ -6,6 +6,7 @@ import {nameOfIndex} from '../../database/indexes.js'
 import {type DbOperation, select} from '../../database/operation.js'
 import {quotedText, standardSql} from '../shared/standard-sql.js'
 import {claim, selectHeads} from './claim.js'
+import {contains} from './contains.js'
 import {diagnose} from './diagnose.js'
 import {sqliteMigration} from './migration.js'
 import {mendStatistics} from './statistics.js'
@@ -31,7 +32,7 @@ export const sqliteDialect: Dialect = {
   toMillis: (time) => sql`cast(round((julianday(${time}) - 2440587.5) * 86400000) as integer)`,
   value: (value, type) => (type === 'text' ? sql`${value}` : sql`cast(${value} as integer)`),
   lastCharacters: (text, count) => sql`substr(${text}, ${sql.lit(-count)})`,
-  contains: (text, part) => sql`instr(lower(${text}), lower(${part})) > 0`,
+  contains,
   among: (column, values, type) =>
     sql`${column} in (select value from json_each(${type === 'id' ? `[${values.join(',')}]` : JSON.stringify(values)}))`,
   updateFrom: (tables, rowset, assignments, where) =>
