@@ -10,7 +10,8 @@ export default class Cancel extends BaseCommand {
   static override summary = 'Cancel waiting or running tasks.'
   static override description =
     'A waiting task never runs. A running one is aborted by its worker within a heartbeat. A failed task is taken ' +
-    'only by --ids, --error-group or "--status failed"; it then stops holding up its order key. "rerun" brings a task back.'
+    'only by --ids, --error-group or "--status failed"; it then stops holding up its order key. "rerun" brings a task back, ' +
+    'and with --keep-run-at its due time too.'
   static override examples = [
     {description: 'By id:', command: 'task-cli cancel --ids 42'},
     {description: 'Whatever is unfinished of one key:', command: 'task-cli cancel --key send-newsletter'},

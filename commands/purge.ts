@@ -16,8 +16,8 @@ import type {PurgeOptions} from '../src/task/operation-options.js'
 import type {PurgeReport} from '../src/task/reports.js'
 import {FINISHED_STATUSES} from '../src/task/status.js'
 
-// `purge` has no --abnormal flag, because it deletes only finished tasks and those are never abnormal.
-const {abnormal: _, ...finishedFilterFlags} = filterFlags
+// `purge` has no flags about abnormal tasks, because it deletes only finished tasks and those are never abnormal.
+const {abnormal: _, 'initialized-timeout': _waiting, 'running-timeout': _running, ...finishedFilterFlags} = filterFlags
 
 export default class Purge extends BaseCommand {
   static override summary = 'Delete old finished tasks.'

@@ -25,6 +25,7 @@ export default class Rerun extends BaseCommand {
       description: 'One cause, spaced out over ten minutes:',
       command: 'task-cli rerun --status failed --error timeout --spread 10m',
     },
+    {description: 'Undo the cancel of a future task:', command: 'task-cli rerun --ids 42 --keep-run-at'},
     {description: 'With a corrected argument:', command: `task-cli rerun --ids 42 --argument '{"to":"a@example.com"}'`},
   ]
   static override flags = {
@@ -32,6 +33,7 @@ export default class Rerun extends BaseCommand {
     ...changeFlags,
     force: Flags.boolean({summary: 'Take tasks in any status, succeeded and running ones too.'}),
     spread: Flags.string({summary: 'Space the tasks out evenly over this long.', helpValue: 'DURATION'}),
+    'keep-run-at': Flags.boolean({summary: 'A task that was due in the future stays due then.'}),
     argument: Flags.string({summary: 'A new argument, for a single id.', helpValue: 'JSON'}),
   }
 
@@ -56,10 +58,13 @@ export default class Rerun extends BaseCommand {
       {
         words: {verb: 'rerun', doing: 'Rerunning', did: 'Reran', done: 'rerun'},
         filter: chosen,
-        apply: (options) => manager.rerun(chosen, {...options, force: flags.force, spread, argument}),
+        apply: (options) =>
+          manager.rerun(chosen, {...options, force: flags.force, keepRunAt: flags['keep-run-at'], spread, argument}),
         summarySuffix: spread ? ` over ${formatDuration(spread)}` : '',
         caution: (count) =>
-          spread || count < MANY ? undefined : 'All become due at once. To space them out, add --spread 10m.',
+          spread || flags['keep-run-at'] || count < MANY
+            ? undefined
+            : 'All become due at once. To space them out, add --spread 10m.',
         scope: flags.force ? '' : 'Without --force, it takes failed, cancelled and abnormal tasks.',
       },
       flags,

@@ -5,6 +5,7 @@ import type {Sql} from '../database/compile.js'
 import {withKeys} from '../database/fragments.js'
 import type {OperationContext} from '../runtime/runtime.js'
 import type {QueueState} from '../store/queue-state.js'
+import type {VaryingTimeout} from '../store/selection.js'
 import {isLimited, type Limits} from '../task/limits.js'
 import type {TaskRecord, Waiting} from '../task/record.js'
 import type {Finding} from '../task/reports.js'
@@ -30,9 +31,9 @@ export function explainSlowness(state: QueueState, task: TaskRecord): Waiting | 
 export const HELD_BACK: Sql = IS_BEHIND
 
 /** Matches the tasks that may wait for longer than `initializedTimeout` without being abnormal. */
-export function mayWaitLong({dialect, settings}: OperationContext, state: QueueState): Sql {
+export function mayWaitLong({dialect}: OperationContext, state: QueueState, {usual, exceptions}: VaryingTimeout): Sql {
   const keys = [...state.controls]
-    .filter(([key, control]) => isOrWasJustPaused(control, settings.initializedTimeout) || isHeldByLimits(state, key))
+    .filter(([key, control]) => isOrWasJustPaused(control, exceptions.get(key) ?? usual) || isHeldByLimits(state, key))
     .map(([key]) => key)
   return keys.includes(EVERY_KEY) ? sql`true` : sql`${HELD_BACK} or ${withKeys(dialect, keys)}`
 }

@@ -26,11 +26,12 @@ export async function rerun(
   filter: TaskFilter,
   options: RerunOptions,
 ): Promise<ChangeReport> {
-  checkBatchOptions(options, ['actor', 'force', 'spread', 'argument'], 'rerun')
+  checkBatchOptions(options, ['actor', 'force', 'spread', 'keepRunAt', 'argument'], 'rerun')
   checkType(options.force, 'force', 'boolean')
-  const {force = false, dryRun = false} = options
+  checkType(options.keepRunAt, 'keepRunAt', 'boolean')
+  const {force = false, keepRunAt = false, dryRun = false} = options
   const spread = parseDuration(options.spread ?? 0, 'spread')
-  refuseLostFilter(filter, 'rerun')
+  refuseLostFilter(filter, 'rerun', !force)
   const actor = actorOf(options)
   const selection = await toSelection(context, filter)
   const correction =
@@ -49,7 +50,7 @@ export async function rerun(
         return {candidate, entry, delay: Math.floor((spread * (position + place)) / total)}
       })
       yield* beforeRerun(db, candidates)
-      return yield* writeReruns(db, reruns, correction?.argument)
+      return yield* writeReruns(db, reruns, {argument: correction?.argument, keepRunAt})
     },
   }
   return applyChange(context, selection, change, options)

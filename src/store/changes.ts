@@ -65,7 +65,7 @@ export interface Rerun {
 export function writeReruns(
   db: SqlContext,
   reruns: readonly Rerun[],
-  argument: string | null | undefined,
+  {argument, keepRunAt}: {argument: string | null | undefined; keepRunAt: boolean},
 ): DbOperation<number> {
   const rowset = toRowset(reruns, {
     of_id: ['id', ({candidate}) => candidate.id],
@@ -73,7 +73,7 @@ export function writeReruns(
     new_entry: ['text', ({entry}) => encodeEntry(entry)],
   })
   const correction = argument === undefined ? NOTHING : sql`, argument = ${argument}`
-  return execute(db.dialect.updateFrom(db.tables, rowset, sql`${toRerun(db)} ${correction}`))
+  return execute(db.dialect.updateFrom(db.tables, rowset, sql`${toRerun(db, keepRunAt)} ${correction}`))
 }
 
 export function* writeCancels(db: SqlContext, candidates: readonly Candidate[], entry: NewEntry): DbOperation<void> {

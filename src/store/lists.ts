@@ -6,7 +6,7 @@ import {DUE_INDEX} from '../database/indexes.js'
 import {type DbOperation, select, selectOne} from '../database/operation.js'
 import {NO_ERROR_GROUP} from '../task/filter.js'
 import type {TaskStatus} from '../task/status.js'
-import {matches, type Selection, stillMatches} from './selection.js'
+import {matches, type Selection, shortestAbnormalWait, stillMatches} from './selection.js'
 
 /** A task's place in every list: the latest stamp first, then the highest id. */
 export interface Cursor {
@@ -26,7 +26,7 @@ function from(db: SqlContext, selection: Selection, source: Source): Sql {
   const old =
     selection.abnormal &&
     source !== 'running' &&
-    sql`updated_at < ${clock.ago(selection.thresholds.initializedTimeout)}`
+    sql`updated_at < ${clock.ago(shortestAbnormalWait(selection.thresholds))}`
   return sql`${tables.tasks} ${dialect.using(tables, 'status')} where ${and(hasStatus(source), old, matches(db, selection))}`
 }
 
@@ -41,7 +41,7 @@ function* canSkipScheduled(
   // There is no index hint, because `doctor` must work on a table that has lost the index.
   const overdue = yield* selectOne(sql`
     select 1 from ${tables.tasks}
-    where ${where} and ${column} < ${ago(dialect, thresholds.initializedTimeout)} order by ${column} limit 1`)
+    where ${where} and ${column} < ${ago(dialect, shortestAbnormalWait(thresholds))} order by ${column} limit 1`)
   return overdue === undefined
 }
 

@@ -6,10 +6,18 @@ import {type CheckedFilter, NO_ERROR_GROUP} from '../task/filter.js'
 import type {TaskStatus} from '../task/status.js'
 import {hasLiveWorker} from './workers.js'
 
+/** A timeout in milliseconds that differs by task key or by worker id. */
+export interface VaryingTimeout {
+  usual: number
+  exceptions: ReadonlyMap<string, number>
+}
+
 /** The timeouts after which a task counts as abnormal, and the tasks that are exempt. */
 export interface AbnormalThresholds {
-  initializedTimeout: number
-  runningTimeout: number
+  /** By task key. */
+  waiting: VaryingTimeout
+  /** By worker id. */
+  running: VaryingTimeout
   /** Matches the tasks that have a good reason to wait, such as a pause. It is never null. */
   exempt: Sql
 }
@@ -26,14 +34,34 @@ export const ABNORMAL_STATUSES: readonly TaskStatus[] = ['scheduled', 'initializ
 /** Selects the `AbnormalReason` of a row, or null. */
 export function abnormalReason(db: SqlContext, thresholds: AbnormalThresholds): Sql {
   const {dialect, clock} = db
-  const {initializedTimeout, runningTimeout, exempt} = thresholds
+  const {waiting, running, exempt} = thresholds
+  const key = dialect.exact(sql`task_key`)
+  const startedBy = cutoff(db, sql`worker_id`, running, (timeout) => clock.ago(timeout))
+  const claimableBy = cutoff(db, key, waiting, (timeout) => clock.ago(timeout))
+  const dueBy = cutoff(db, key, waiting, (timeout) => ago(dialect, timeout))
   // An overdue scheduled task counts too: if no worker runs, nothing makes it `initialized`.
   return sql`case
     when task_status = 'running' and worker_id is not null and not ${hasLiveWorker(db)} then 'orphaned'
-    when task_status = 'running' and updated_at < ${clock.ago(runningTimeout)} then 'overrunning'
-    when (task_status = 'initialized' or task_status = 'scheduled' and run_at < ${ago(dialect, initializedTimeout)})
-      and updated_at < ${clock.ago(initializedTimeout)} and not (${exempt}) then 'waiting'
+    when task_status = 'running' and updated_at < ${startedBy} then 'overrunning'
+    when (task_status = 'initialized' or task_status = 'scheduled' and run_at < ${dueBy})
+      and updated_at < ${claimableBy} and not (${exempt}) then 'waiting'
     end`
+}
+
+/** Selects the time that lies one timeout back, where the value of `column` chooses the timeout. */
+function cutoff({dialect}: SqlContext, column: Sql, timeout: VaryingTimeout, before: (timeout: number) => Sql): Sql {
+  const {usual, exceptions} = timeout
+  const others = [...new Set(exceptions.values())].filter((other) => other !== usual)
+  const cases = others.map((other) => {
+    const names = [...exceptions.keys()].filter((name) => exceptions.get(name) === other)
+    return sql`when ${dialect.among(column, names, 'text')} then ${before(other)}`
+  })
+  return cases.length > 0 ? sql`case ${sql.join(cases, sql` `)} else ${before(usual)} end` : before(usual)
+}
+
+/** No task that has waited for less than this many milliseconds is abnormal. */
+export function shortestAbnormalWait({waiting}: AbnormalThresholds): number {
+  return Math.min(waiting.usual, ...new Set(waiting.exceptions.values()))
 }
 
 /** Returns the selection's conditions except its ids and statuses. Those decide the index, so the caller adds them. */

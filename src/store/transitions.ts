@@ -73,10 +73,13 @@ export function toCancelled({clock}: SqlContext): Sql {
 }
 
 /** Reads `new_delay` and `new_entry` of a rowset. `attempts` stays, so an attempt that is still running is fenced off. */
-export function toRerun({dialect, clock}: SqlContext): Sql {
+export function toRerun({dialect, clock}: SqlContext, keepRunAt: boolean): Sql {
+  const afterDelay = dialect.fromNow(sql`new_delay`)
+  const isKept = keepRunAt ? sql`run_at > ${dialect.now}` : sql`false`
   return sql`
-    task_status = case when new_delay is null then 'initialized' else 'scheduled' end, updated_at = ${clock.now},
-    run_at = ${dialect.fromNow(sql`new_delay`)},
+    task_status = case when ${isKept} or new_delay is not null then 'scheduled' else 'initialized' end,
+    run_at = ${keepRunAt ? sql`case when ${isKept} or new_delay is null then run_at else ${afterDelay} end` : afterDelay},
+    updated_at = ${clock.now},
     retries = 0, crashes = 0, suspect = 0, cancelling = 0, worker_id = null, result = null,
     history = ${appendEntry(dialect, sql`new_entry`)}`
 }

@@ -29,6 +29,8 @@ export interface RerunOptions extends CancelOptions {
   force?: boolean
   /** Spreads the tasks' start times evenly over this duration. Default 0: all are due at once. */
   spread?: Duration
+  /** A task whose `runAt` is still ahead stays due at that time, as after a mistaken cancel. Default false. */
+  keepRunAt?: boolean
   /** Replaces the task's argument. The filter must name exactly one id. Default: keep the argument. */
   argument?: unknown
 }

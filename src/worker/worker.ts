@@ -18,6 +18,7 @@ import {OutcomeBuilder, type PendingOutcome} from './outcome-builder.js'
 import {OutcomeWriter} from './outcome-writer.js'
 import {Scheduler} from './scheduler.js'
 import {Slots} from './slots.js'
+import {TimeoutPublisher} from './timeout-publisher.js'
 import {Upkeep} from './upkeep.js'
 import {Listener} from './wake-ups.js'
 import {Watchdog} from './watchdog.js'
@@ -35,6 +36,7 @@ export class Worker {
   readonly #heartbeat: Heartbeat
   readonly #watchdog: Watchdog
   readonly #upkeep: Upkeep
+  readonly #timeouts: TimeoutPublisher
   readonly #listener: Listener
   #state: 'starting' | 'working' | 'stopping' = 'starting'
   #hurry: () => void = () => {}
@@ -58,6 +60,7 @@ export class Worker {
     this.#heartbeat = new Heartbeat(runtime, id)
     this.#watchdog = new Watchdog(runtime, id, this.slots, this.#executor, this.#heartbeat)
     this.#upkeep = new Upkeep(runtime, this.#heartbeat)
+    this.#timeouts = new TimeoutPublisher(runtime, id)
     this.#listener = new Listener(
       runtime,
       ownSender,
@@ -73,12 +76,14 @@ export class Worker {
     try {
       await this.#scheduler.publish()
       await this.#heartbeat.start()
+      await this.#timeouts.publish()
     } catch (error) {
       await this.#heartbeat.stop()
       throw error
     }
     this.#state = 'working'
     for (const part of [this.#claimer.loop, this.#scheduler.loop, this.#listener, this.#upkeep]) part.start()
+    this.#timeouts.loop.start(this.runtime.settings.leaseTimeout)
     this.#watchdog.loop.start(heartbeatInterval(this.runtime.settings.leaseTimeout))
   }
 
@@ -163,6 +168,7 @@ export class Worker {
     await within(settings.waitTimeout, Promise.race([slots.whenNoneRunning(), this.#hurried]))
     for (const attempt of [...slots.held]) this.#executor.interrupt(attempt, 'stop')
     await slots.whenNoneRunning()
+    void this.#timeouts.loop.stop()
     const tidy = async (): Promise<void> => {
       await intake
       await slots.whenNoneHeld()
@@ -170,6 +176,7 @@ export class Worker {
       await this.#watchdog.releaseStrays()
       await beforeWorkerStops(this.runtime)
       await store.runAsWorker(removeWorker, this.id)
+      await this.#timeouts.remove()
     }
     const inTime = await within(Math.max(settings.leaseTimeout, 5000), tidy()).catch((error: unknown) => {
       reporter.trouble('stopping', error)

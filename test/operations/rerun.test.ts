@@ -24,6 +24,26 @@ describeEachDatabase('rerun', (kind) => {
     expect(await operator.countTasks({status: 'initialized', abnormal: false})).toBe(5)
   })
 
+  test('brings a cancelled future task back with its due time, and spreads only the others', async () => {
+    const {operator, read} = await createQueue(kind)
+    const past = new Date('2020-01-01T00:00:00Z')
+    const ids = [
+      await operator.run('a', 1, {runAt: past}),
+      await operator.run('a', 2, {delay: '365d'}),
+      await operator.run('a', 3),
+    ]
+    const {runAt} = await read('2')
+    await operator.cancel({ids})
+    await operator.rerun({ids}, {keepRunAt: true, spread: '3h'})
+    const [overdue, future, plain] = await Promise.all(ids.map(read))
+    expect(overdue).toMatchObject({status: 'initialized', runAt: past})
+    expect(future).toMatchObject({status: 'scheduled', runAt})
+    expect(plain.status).toBe('scheduled')
+    expect(+plain.runAt - +plain.updatedAt).toBe(2 * 3_600_000)
+    await operator.rerun({ids}, {force: true})
+    expect(await read('2')).toMatchObject({status: 'initialized', runAt: null})
+  })
+
   test('starts the retries afresh, keeps the history, and can correct the argument', async () => {
     const queue = await createQueue(kind)
     const send = defineTask({

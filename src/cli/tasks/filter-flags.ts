@@ -1,5 +1,6 @@
 import {Flags, type Interfaces} from '@oclif/core'
 import {parseStatus} from '../../task/checks.js'
+import {parsePositiveDuration} from '../../task/duration.js'
 import {checkFilter, type TaskFilter} from '../../task/filter.js'
 import {TASK_STATUSES, type TaskStatus} from '../../task/status.js'
 import {quote} from '../../task/text.js'
@@ -33,6 +34,8 @@ export const filterFlags = {
   'unique-key': filterFlag('KEY', 'The unique key that it was enqueued with.'),
   'order-key': filterFlag('KEY', 'The order key that it was enqueued with.'),
   abnormal: Flags.boolean({summary: 'Only tasks that wait or run too long, or lost their worker.', helpGroup}),
+  'initialized-timeout': filterFlag('DURATION', "Waiting for longer is abnormal. Default: the workers' own."),
+  'running-timeout': filterFlag('DURATION', "Running for longer is abnormal. Default: its worker's own."),
 }
 
 export type FilterFlags = Partial<Interfaces.InferredFlags<typeof filterFlags>>
@@ -48,6 +51,8 @@ export async function readFilter(
   const status = flags.status?.flatMap((list) => list.split(',')).map(parseStatus)
   const stray = status?.find((one) => !allowed.includes(one))
   if (stray) throw new UsageError(`--status: this command takes ${allowed.join(', ')}, not ${quote(stray)}.`)
+  for (const name of ['initialized-timeout', 'running-timeout'] as const)
+    if (flags[name] !== undefined) parsePositiveDuration(flags[name], `--${name}`)
   const given: Record<keyof TaskFilter, unknown> = {
     ids: flags.ids && (await readIds(flags.ids)),
     key: flags.key,
@@ -59,6 +64,8 @@ export async function readFilter(
     uniqueKey: flags['unique-key'],
     orderKey: flags['order-key'],
     abnormal: flags.abnormal || undefined,
+    initializedTimeout: flags['initialized-timeout'],
+    runningTimeout: flags['running-timeout'],
   }
   const filter: TaskFilter = Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined))
   checkFilter(filter)
@@ -78,6 +85,8 @@ export function filterWords(filter: TaskFilter): string[] {
     'unique-key': filter.uniqueKey,
     'order-key': filter.orderKey,
     abnormal: filter.abnormal,
+    'initialized-timeout': filter.initializedTimeout?.toString(),
+    'running-timeout': filter.runningTimeout?.toString(),
   })
 }
 
