@@ -12,6 +12,12 @@ export interface Target {
   description: string
   /** True if the database exists only inside one connection. */
   isInMemory?: boolean
+  /** The schemas that the URL names, in the order in which they are searched. */
+  schemas?: string[]
+  /** The names of the URL's parameters that have no effect. */
+  ignored?: string[]
+  /** Present if another tool would take the same URL for another database. */
+  doubt?: {message: string; remedy: string}
 }
 
 export interface Statement {

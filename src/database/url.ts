@@ -8,7 +8,7 @@ export const IN_MEMORY = ':memory:'
 
 /** The scheme is empty if there is none. One letter before a colon is a Windows drive, not a scheme. */
 export function splitScheme(url: string): {scheme: string; rest: string} {
-  const [, scheme = '', rest = url] = /^([a-z][a-z\d+.-]+):(.*)$/is.exec(url) ?? []
+  const [, scheme = '', rest = url] = /^((?:jdbc:(?=\w+:))?[a-z][a-z\d+.-]+):(.*)$/is.exec(url) ?? []
   return {scheme, rest}
 }
 
@@ -24,4 +24,9 @@ export function malformedUrl(): never {
   throw new InvalidOptionError(
     'The database URL is not well formed. Check the port, and percent-encode any / ? # % or @ in the password.',
   )
+}
+
+/** `cause` continues the sentence "The database URL". It must not hold a value from the URL that could be secret. */
+export function refuseUrl(cause: string): never {
+  throw new InvalidOptionError(`The database URL ${cause}`)
 }

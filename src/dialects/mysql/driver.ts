@@ -1,8 +1,10 @@
 // By number, because mysql2's names for the numbers above 1900 are MySQL's, and MariaDB uses them for other things.
 import type {Driver, Fault} from '../../database/driver.js'
 import {hasCode} from '../../task/errors.js'
+import {messageOf} from '../../task/text.js'
 import {serverConnector} from '../shared/connect.js'
-import {parseServerUrl, type ServerTarget} from '../shared/server-url.js'
+import type {ServerTarget} from '../shared/server-url.js'
+import {parseMysqlUrl} from './url.js'
 
 const BY_NUMBER: Readonly<Record<number, Fault>> = {
   1020: 'conflict', // record changed since it was read
@@ -23,13 +25,16 @@ const BY_NUMBER: Readonly<Record<number, Fault>> = {
   4031: 'unavailable', // closed for inactivity
 }
 
+/** The words of a server with `require_secure_transport`, and of PlanetScale. */
+const DEMANDS_TLS = /insecure (transport|connections)|must use SSL/
+
 export const mysqlDriver: Driver = {
-  parseUrl: (url) => parseServerUrl(url, 'mysql', ['mysql', 'mariadb']),
+  parseUrl: parseMysqlUrl,
   connector: (target: ServerTarget) =>
     serverConnector(target, async () => ({
       open: (await import('./connection.js')).open,
       // MySQL 8's default login needs TLS whenever the server has not cached the password, as after each restart.
-      needsTls: (error) => hasCode(error, 'PUBLIC_KEY_RETRIEVAL_NOT_ALLOWED'),
+      needsTls: (error) => hasCode(error, 'PUBLIC_KEY_RETRIEVAL_NOT_ALLOWED') || DEMANDS_TLS.test(messageOf(error)),
     })),
   classify({errno, code, fatal}) {
     const known = typeof errno === 'number' ? BY_NUMBER[errno] : undefined

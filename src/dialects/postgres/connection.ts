@@ -1,20 +1,21 @@
 import {createHash} from 'node:crypto'
-import type {Socket} from 'node:net'
+import {isIP, type Socket} from 'node:net'
 import {userInfo} from 'node:os'
 import pg from 'pg'
 import type {Connection, ConnectOptions, QueryResult, Statement} from '../../database/connection.js'
 import type {Opening, TlsChoice} from '../shared/connect.js'
 import type {Host, ServerTarget} from '../shared/server-url.js'
+import {restrictLogin} from './login.js'
 
 export function open(target: ServerTarget, host: Host, tls: TlsChoice, options: ConnectOptions): Opening {
   const client = new pg.Client({
-    host: host.name || undefined,
+    host: host.address ?? (host.name || undefined),
     port: host.port,
     user: target.user ?? process.env.PGUSER ?? systemUser(),
     password: target.password,
     database: target.database,
     // pg checks the certificate against `localhost` for an IP address unless it is told the host.
-    ssl: tls && {host: host.name || process.env.PGHOST || pg.defaults.host, ...tls.options},
+    ssl: tls && {host: host.name || process.env.PGHOST || pg.defaults.host, ...serverName(host), ...tls.options},
     sslnegotiation: target.parameters.sslnegotiation as pg.ClientConfig['sslnegotiation'],
     options: target.parameters.options,
     application_name: target.parameters.application_name,
@@ -24,8 +25,14 @@ export function open(target: ServerTarget, host: Host, tls: TlsChoice, options: 
   })
   // `pg.defaults` can ask for binary results, in which pg garbles numbers. No option overrides it.
   Object.assign(client, {binary: false})
+  restrictLogin(client, target.parameters)
   const connection = new PostgresConnection(client)
   return {connection, ready: connection.start(options)}
+}
+
+/** pg announces the host's name to TLS only if it connects by that name. */
+function serverName({name, address}: Host): {servername?: string} {
+  return address && !isIP(name) ? {servername: name} : {}
 }
 
 /** The part of `pg.defaults` that says where and how to connect. Each thread has its own. */

@@ -1,6 +1,8 @@
 import type {Driver, Fault} from '../../database/driver.js'
+import {messageOf} from '../../task/text.js'
 import {serverConnector} from '../shared/connect.js'
-import {parseServerUrl, type ServerTarget} from '../shared/server-url.js'
+import type {ServerTarget} from '../shared/server-url.js'
+import {parsePostgresUrl} from './url.js'
 
 const load = (): Promise<typeof import('./connection.js')> => import('./connection.js')
 
@@ -12,9 +14,9 @@ const BY_SQLSTATE: ReadonlyArray<readonly [RegExp, Fault]> = [
 ]
 
 export const postgresDriver: Driver = {
-  parseUrl: (url) => parseServerUrl(url, 'postgres', ['postgres', 'postgresql']),
+  parseUrl: parsePostgresUrl,
   connector: (target: ServerTarget) =>
-    serverConnector(target, async () => ({open: (await load()).open, environment: process.env})),
+    serverConnector(target, async () => ({open: (await load()).open, environment: process.env, needsTls})),
   classify(error) {
     const {code, message} = error
     const known = BY_SQLSTATE.find(([pattern]) => typeof code === 'string' && pattern.test(code))?.[1]
@@ -24,6 +26,11 @@ export const postgresDriver: Driver = {
   },
   readDefaults: async () => (await load()).readDefaults(),
   adoptDefaults: async (defaults) => (await load()).adoptDefaults(defaults),
+}
+
+/** The words are those of PostgreSQL from 14 on, of older versions, of Neon, and of PgBouncer and Supabase. */
+function needsTls(error: unknown): boolean {
+  return /, no encryption$|, SSL off$|connection is insecure|SSL (connection is )?required/.test(messageOf(error))
 }
 
 /** Returns whether pg's `query_timeout` has passed. The server does not know that, and still runs the statement. */

@@ -40,7 +40,10 @@ export function serverConnector(target: ServerTarget, load: () => Promise<Server
         const connection = await connectHost(open(target, host, tls, options), target).catch((error: unknown) => {
           const other = secondChoice(driver, tls, error)
           if (other === undefined) throw error
-          return connectHost(open(target, host, other, options), target)
+          return connectHost(open(target, host, other, options), target).catch((second: unknown) => {
+            // If TLS was only our guess, the first refusal names the cause.
+            throw tls === undefined && lacksTls(second) ? error : second
+          })
         })
         // A caller's transaction has no deadline, and would wait on the host that was left for as long as TCP does.
         if (host !== target.hosts[preferred]) for (const earlier of opened) earlier.destroy()
@@ -61,8 +64,12 @@ export function serverConnector(target: ServerTarget, load: () => Promise<Server
 
 /** Returns the TLS setting to try after a refusal, or undefined if the URL leaves no choice. */
 function secondChoice(driver: ServerDriver, tls: TlsChoice, error: unknown): TlsChoice {
-  if (typeof tls === 'object' && tls.optional && /not support (SSL|secure)/.test(messageOf(error))) return false
+  if (typeof tls === 'object' && tls.optional && lacksTls(error)) return false
   return tls === undefined && driver.needsTls?.(error) ? readTls({sslmode: 'require'}) : undefined
+}
+
+function lacksTls(error: unknown): boolean {
+  return /not support (SSL|secure)/.test(messageOf(error))
 }
 
 async function connectHost({connection, ready}: Opening, target: ServerTarget): Promise<Connection> {
@@ -80,7 +87,13 @@ async function connectHost({connection, ready}: Opening, target: ServerTarget): 
 
 function advice(causes: string): string {
   if (/RSA public key/.test(causes)) return 'Allow TLS in the URL, or add allowPublicKeyRetrieval=true to it.'
-  if (/password|access denied|role .* does not exist/i.test(causes)) return 'Check the user and password in the URL.'
+  if (/channel_binding|require_auth/.test(causes)) return "Check the server's login method, and that the host is right."
+  if (/pg_hba\.conf/.test(causes))
+    return "Check the server's pg_hba.conf, and the user and the TLS settings in the URL."
+  // MariaDB says the same to a login that lacks only TLS.
+  if (/access denied/i.test(causes))
+    return 'Check the user and password in the URL. If the server demands TLS, add sslmode=require.'
+  if (/password|role .* does not exist/i.test(causes)) return 'Check the user and password in the URL.'
   if (/database .* does not exist|unknown database/i.test(causes)) return 'Create the database, or correct its name.'
   if (/ssl|tls|certificate|secure/i.test(causes)) return 'Check the TLS settings in the URL.'
   return 'Check that the server is running, and the host and port in the URL.'
