@@ -49,6 +49,7 @@ export class Engine implements Runtime, OperatorHost {
     this.store = settings.dryRun
       ? new Store(open(IN_MEMORY, this.#dryRunClock), 'tasks', createSchema)
       : new Store(this.#applicationDatabase, settings.table)
+    this.store.onMisplaced = (message) => this.reporter.log.warn(message)
     this.transactions = new Transactions(this, this.#applicationDatabase)
     this.enqueuer = new Enqueuer(this, this.transactions, () => this.worker)
     this.#broadcaster = new Broadcaster(this.store)

@@ -94,6 +94,8 @@ export interface MigrationSupport {
   indexesOf(tables: Tables, role: string): Sql
   /** Returns the statements that must run before any table can be created. */
   prerequisites?(tables: Tables): DbOperation<Sql[]>
+  /** Chooses the schema of the tables with these `roles`, if the URL names `schemas`. */
+  locate?(tables: Tables, schemas: readonly string[], roles: readonly string[]): DbOperation<Location>
   /** Present on the database that GTA runs on. */
   readonly gta?: {
     isTransactional(tables: Tables): DbOperation<boolean>
@@ -111,6 +113,14 @@ export interface MigrationSupport {
     plan(tables: Tables, index: IndexToBuild): DbOperation<Sql[]>
     build(tables: Tables, index: IndexToBuild): DbOperation<void>
   }
+}
+
+export interface Location {
+  tables: Tables
+  /** Present if the tables are not where the URL says. */
+  warning?: {message: string; remedy: string}
+  /** Another queue in the default schema, which an earlier release would have used for this URL. */
+  passedOver?: Tables
 }
 
 export interface IndexToBuild {

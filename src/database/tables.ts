@@ -6,6 +6,9 @@ import type {Sql} from './compile.js'
 // A server may cut names at 63 bytes, and the longest suffix has to fit.
 const MAX_NAME_BYTES = 48
 
+/** This row in the settings table says that the tables were created in a schema that the URL named. */
+export const SCHEMA_IN_URL = 'schema_in_url'
+
 /**
  * The names of the task table, its side tables and its indexes. A table's role is `tasks`, or the suffix of a side
  * table. The core's tables are members, and a feature gets its own table from `identifier`.
@@ -23,6 +26,8 @@ export class Tables {
   constructor(
     readonly given: string,
     hasSchemas: boolean,
+    /** The schema that was chosen for a URL that names one. */
+    readonly schemaOfUrl?: string,
   ) {
     const parts = given.split('.')
     // A question mark would be taken for a placeholder by some ORMs.
@@ -34,13 +39,17 @@ export class Tables {
       )
     }
     this.name = parts.pop() as string
-    this.schema = parts.pop()
+    this.schema = parts.pop() ?? schemaOfUrl
     this.tasks = this.identifier('tasks')
     this.migrations = this.identifier('migrations')
     this.settings = this.identifier('settings')
     this.workers = this.identifier('workers')
     this.keys = this.identifier('keys')
     this.upkeep = this.identifier('upkeep')
+  }
+
+  inSchemaOfUrl(schema: string): Tables {
+    return new Tables(this.given, true, schema)
   }
 
   nameOf(role: string): string {

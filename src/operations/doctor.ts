@@ -14,6 +14,7 @@ import {wallClockNow} from '../task/host.js'
 import type {Finding, SchemaState} from '../task/reports.js'
 import {TASK_STATUSES} from '../task/status.js'
 import {messageOf, quote} from '../task/text.js'
+import {diagnoseUrl} from './diagnose-url.js'
 import {countTasks} from './inspect.js'
 import {checkSchema} from './migrations.js'
 import {backlog} from './status.js'
@@ -64,6 +65,8 @@ function describeVersion({version}: SchemaState): Finding[] {
 }
 
 const CHECKS: Record<string, Check> = {
+  url: diagnoseUrl,
+
   async indexes({run}, store) {
     const {version} = await checkSchema(store)
     const missing = await run(() => readMissingIndexes(store.dialect, store.tables, VERSIONS.slice(0, version)))

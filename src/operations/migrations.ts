@@ -16,27 +16,33 @@ function zoneOf(options: MigrateOptions): string | undefined {
 }
 
 export async function migrate(store: Store, options: MigrateOptions): Promise<MigrationReport> {
-  const {database, tables} = store
+  const {database} = store
   const timeZone = zoneOf(options)
-  // Plan first, so that a database file which is refused stays completely untouched.
+  // Plan first, so that a database file which is refused stays completely untouched. That also locates the tables.
   await migrationSql(store, options)
   await database.create()
-  const report = await migrateSchema(database, tables, timeZone)
+  const report = await migrateSchema(database, store.tables, timeZone)
   store.forgetSchema()
   return report
 }
 
-export async function checkSchema({database, tables}: Store): Promise<SchemaState> {
+export async function checkSchema(store: Store): Promise<SchemaState> {
+  const {database} = store
   const read = async (): Promise<SchemaState> =>
-    database.session('operator').run(() => readSchema(database.dialect, tables))
+    database.session('operator').run(function* () {
+      return yield* readSchema(database.dialect, yield* store.locate())
+    })
   const {state, version, latest, timeZone} = await read().catch(whenFileIsMissing(async () => NO_SCHEMA))
   return {state, version, latest, timeZone}
 }
 
-export async function migrationSql({database, tables}: Store, options: MigrateOptions): Promise<string[]> {
+export async function migrationSql(store: Store, options: MigrateOptions): Promise<string[]> {
+  const {database} = store
   const timeZone = zoneOf(options)
   const planOn = async (target: Database): Promise<MigrationPlan> =>
-    target.session('operator').run(() => planMigration(target, tables, timeZone))
+    target.session('operator').run(function* () {
+      return yield* planMigration(target, yield* store.locate(), timeZone)
+    })
   // A file that does not exist needs what any empty database needs.
   const planOnEmpty = (): Promise<MigrationPlan> =>
     planOn(openDatabase(IN_MEMORY, {transactionPoolSize: 1, leaseTimeout: 1, onStatement() {}}))

@@ -3,7 +3,7 @@ import type {Sql} from '../database/compile.js'
 import type {Dialect, IndexToBuild} from '../database/dialect.js'
 import {type DbOperation, selectOne} from '../database/operation.js'
 import type {SqlTarget} from '../database/session.js'
-import type {Tables} from '../database/tables.js'
+import {SCHEMA_IN_URL, type Tables} from '../database/tables.js'
 import {InvalidOptionError} from '../task/errors.js'
 import {type Catalog, readCatalog, readMissingIndexes} from './catalog.js'
 import {type FoundSchema, readRecord, readSchema, schemaFault, VERSION_SETTING} from './state.js'
@@ -44,6 +44,8 @@ export function* planMigration(
     if (number === 1) {
       if (timeZone !== undefined && timeZone !== schema.timeZone)
         changes.push(yield* planTimeZone(dialect, tables, timeZone))
+      if (tables.schemaOfUrl !== undefined && !catalog.tasks)
+        changes.push(planSetting(dialect, tables, SCHEMA_IN_URL, 'true'))
       if (!hasBase) changes.push({statements: [sql`insert into ${tables.migrations} (version) values (1)`]})
     } else if (number > (recorded?.additive ?? 0))
       changes.push(planSetting(dialect, tables, VERSION_SETTING, String(number)))

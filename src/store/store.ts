@@ -1,11 +1,13 @@
 import {TableClock} from '../database/clock.js'
 import type {MaybePromise} from '../database/connection.js'
 import type {Database} from '../database/database.js'
-import type {Dialect, SqlContext} from '../database/dialect.js'
+import type {Dialect, Location, SqlContext} from '../database/dialect.js'
 import type {DbOperation} from '../database/operation.js'
 import type {Session, SqlTarget} from '../database/session.js'
 import {Tables} from '../database/tables.js'
+import {rolesOf} from '../schema/catalog.js'
 import {readSchema, schemaFault} from '../schema/state.js'
+import {VERSIONS} from '../schema/versions/list.js'
 
 export type StoreOperation<Parameters extends unknown[], Result> = (
   db: SqlContext,
@@ -20,7 +22,12 @@ export type Run = <Parameters extends unknown[], Result>(
 
 /** The task table of one database. The schema is checked before the first operation, and then trusted. */
 export class Store {
-  readonly tables: Tables
+  /** If the URL names a schema, this has it only after `locate`. */
+  tables: Tables
+  /** What `locate` found last. */
+  location: Location | undefined
+  /** Is told once if the tables are not in the schema that the URL names. */
+  onMisplaced: ((message: string) => void) | undefined
   readonly dialect: Dialect
   /** For lists, changes and other work that may rightly take long. */
   readonly runAsOperator: Run
@@ -69,6 +76,21 @@ export class Store {
     if (this.#version < version) yield* this.#checkSchema(version)
   }
 
+  /** Returns the tables. If the URL names a schema and the table option does not, it asks where they are. */
+  *locate(): DbOperation<Tables> {
+    const {tables, dialect} = this
+    const schemas = this.database.target?.schemas
+    if (!schemas || !dialect.migration.locate || tables.given !== tables.name) return tables
+    const location = yield* dialect.migration.locate(tables, schemas, rolesOf(dialect, VERSIONS))
+    this.location = location
+    this.tables = location.tables
+    if (location.warning) {
+      this.onMisplaced?.(`${location.warning.message} ${location.warning.remedy}`)
+      this.onMisplaced = undefined
+    }
+    return location.tables
+  }
+
   /** Removes statistics that would mislead the planner, if the database needs that. */
   async mendStatistics(): Promise<void> {
     if (this.dialect.mendStatistics) await this.runAsWorker(this.dialect.mendStatistics)
@@ -88,7 +110,8 @@ export class Store {
   }
 
   *#checkSchema(needs: number): DbOperation<SqlContext> {
-    const {database, tables, dialect} = this
+    const {database, dialect} = this
+    const tables = yield* this.locate()
     const found = yield* readSchema(dialect, tables)
     const fault = schemaFault(found, tables, database.description, needs)
     if (fault) throw fault

@@ -6,6 +6,7 @@ import type {Connection, ConnectOptions, QueryResult, Statement} from '../../dat
 import type {Opening, TlsChoice} from '../shared/connect.js'
 import type {Host, ServerTarget} from '../shared/server-url.js'
 import {restrictLogin} from './login.js'
+import {searchFirst} from './search-path.js'
 
 export function open(target: ServerTarget, host: Host, tls: TlsChoice, options: ConnectOptions): Opening {
   const client = new pg.Client({
@@ -27,7 +28,11 @@ export function open(target: ServerTarget, host: Host, tls: TlsChoice, options: 
   Object.assign(client, {binary: false})
   restrictLogin(client, target.parameters)
   const connection = new PostgresConnection(client)
-  return {connection, ready: connection.start(options)}
+  const ready = connection.start(options).then(async (started) => {
+    if (target.schemas && options.role === 'application') await searchFirst(connection, target.schemas)
+    return started
+  })
+  return {connection, ready}
 }
 
 /** pg announces the host's name to TLS only if it connects by that name. */

@@ -4,6 +4,7 @@ import type {IndexToBuild, MigrationSupport} from '../../database/dialect.js'
 import type {DriverError} from '../../database/driver.js'
 import {atomically, type DbOperation, selectOne} from '../../database/operation.js'
 import type {Tables} from '../../database/tables.js'
+import {locate} from './url-schema.js'
 
 const LOCK_NOT_AVAILABLE = '55P03'
 const ALREADY_EXISTS = '42P07'
@@ -26,6 +27,7 @@ export const postgresMigration: MigrationSupport = {
     if (schema === undefined || (yield* selectOne(sql`select 1 from pg_namespace where nspname = ${schema}`))) return []
     return [sql`create schema if not exists ${sql.id(schema)}`]
   },
+  locate,
   isTransactional: true,
   *exclusively(_, work) {
     yield* atomically()

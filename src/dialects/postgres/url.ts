@@ -1,6 +1,7 @@
 import {refuseUrl} from '../../database/url.js'
 import {type LeftoverRules, type Parameter, UrlParameters} from '../shared/parameters.js'
 import {type Address, parseTimeout, type ServerTarget, splitUrl, toServerTarget} from '../shared/server-url.js'
+import {splitSearchPath} from './search-path.js'
 
 /** Django's names are among the schemes. After the `+` comes the name of a SQLAlchemy driver. */
 const POSTGRES_URL =
@@ -52,13 +53,6 @@ function readSchemas(parameters: UrlParameters): string[] | undefined {
   const [first, ...others] = [[parameters.take('schema') ?? ''], ...paths.map(splitSearchPath)].filter(([name]) => name)
   if (others.some(([name]) => name !== first?.[0])) refuseUrl('names different schemas in two parameters. Keep one.')
   return others.at(-1) ?? first
-}
-
-/** As on the server, a name is put in lower case unless it is in double quotes. */
-export function splitSearchPath(path: string): string[] {
-  return [...path.matchAll(/"((?:[^"]|"")+)"|[^\s,"]+/g)].map(
-    ([word, quoted]) => quoted?.replaceAll('""', '"') ?? word.replace(/[A-Z]/g, (letter) => letter.toLowerCase()),
-  )
 }
 
 function splitKeywords(text: string): Parameter[] {
