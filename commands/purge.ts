@@ -37,7 +37,7 @@ export default class Purge extends BaseCommand {
     status: repeatableFilterFlag('STATUS', 'Any of succeeded (the default), failed, cancelled.'),
     ...safetyFlags,
     'older-than': Flags.string({summary: 'Finished longer ago than this.', helpValue: 'DURATION', default: '7d'}),
-    archive: Flags.string({summary: 'First add each task to this JSON Lines file.', helpValue: 'FILE'}),
+    archive: Flags.string({summary: 'First add each task to this JSON Lines file, for "restore".', helpValue: 'FILE'}),
   }
 
   async run(): Promise<void> {

@@ -48,6 +48,7 @@ export type {
   PageOptions,
   PurgeOptions,
   RerunOptions,
+  RestoreOptions,
   ScheduleOptions,
   WaitOptions,
 } from './task/operation-options.js'
@@ -63,6 +64,7 @@ export type {
   MigrationReport,
   PurgeReport,
   QueueStatus,
+  RestoreReport,
   Schedule,
   SchemaState,
   TaskChange,

@@ -7,6 +7,7 @@ import {countTasks, getTask, iterateTasks, listErrors, listTasks, queryUnsuccess
 import {checkSchema, migrate, migrationSql} from './operations/migrations.js'
 import {purge} from './operations/purge.js'
 import {rerun} from './operations/rerun.js'
+import {restore} from './operations/restore.js'
 import {backlog, listWorkers, status} from './operations/status.js'
 import type {OperationContext} from './runtime/runtime.js'
 import type {Store} from './store/store.js'
@@ -19,9 +20,10 @@ import type {
   PageOptions,
   PurgeOptions,
   RerunOptions,
+  RestoreOptions,
   ScheduleOptions,
 } from './task/operation-options.js'
-import type {TaskDetail, TaskRecord} from './task/record.js'
+import type {StoredTask, TaskDetail, TaskRecord} from './task/record.js'
 import type {Registry} from './task/registry.js'
 import type {
   ChangeReport,
@@ -32,6 +34,7 @@ import type {
   MigrationReport,
   PurgeReport,
   QueueStatus,
+  RestoreReport,
   Schedule,
   SchemaState,
   TaskPage,
@@ -161,6 +164,22 @@ export class Operator {
    */
   purge(filter: TaskFilter = {}, options: PurgeOptions = {}): Promise<PurgeReport> {
     return purge(this.#host.context(), filter, options)
+  }
+
+  /**
+   * Brings back purged tasks as they were, with their ids, in one transaction. It takes what `purge` gave to `archive`,
+   * also after a round trip through JSON. A task that is in the table stays as it is, so the call is safe to repeat.
+   * Workers keep a restored task for another `storageTimeout`. Pass a large archive in batches.
+   *
+   * @example
+   * ```ts
+   * const saved: Array<import('task-cli').StoredTask> = []
+   * await manager.purge({status: 'failed'}, {archive: (tasks) => saved.push(...tasks)})
+   * const {restored} = await manager.restore(saved)
+   * ```
+   */
+  restore(tasks: readonly StoredTask[], options: RestoreOptions = {}): Promise<RestoreReport> {
+    return restore(this.#host.context(), tasks, options)
   }
 
   /**

@@ -32,6 +32,8 @@ export interface Dialect extends Expressions {
   readonly migration: MigrationSupport
   /** Returns the new ids in the order of the rows. */
   insert(db: SqlContext, insertion: Insertion): DbOperation<string[]>
+  /** Makes every later id higher than `highest`. Present if inserting a row with that id does not. */
+  readonly reserveIds?: (db: SqlContext, highest: string) => DbOperation<void>
   /** Selects `task_key` and `head`, which is `rank:id` of the first claimable task of that key, or null. */
   selectHeads(db: SqlContext, scans: readonly KeyScan[], fromRank: number): Sql
   /** Locks claimable tasks, applies `claim.assignments` to them, and returns `claim.columns` of each. */

@@ -1,4 +1,4 @@
-// What the features do when an attempt ends, and when an operator reruns or purges a finished task.
+// What the features do when an attempt ends, and when an operator reruns, purges or restores a finished task.
 
 import type {SqlContext} from '../database/dialect.js'
 import type {DbOperation} from '../database/operation.js'
@@ -6,7 +6,8 @@ import type {OperationContext} from '../runtime/runtime.js'
 import type {Candidate, Refusal} from '../store/changes.js'
 import type {ClaimedTask} from '../store/claim.js'
 import type {Outcome} from '../store/outcomes.js'
-import {DISCARD_AFTER_TURN, HAS_LEFT, rejoinLines, WILL_LEAVE} from './order/joining.js'
+import type {ArchivedTask} from '../task/archived.js'
+import {DISCARD_AFTER_TURN, HAS_LEFT, rejoinLines, restoredOrderState, WILL_LEAVE} from './order/joining.js'
 import {settleAllOrder} from './order/order.js'
 import {uniqueKeyRefusals} from './unique/rerun.js'
 
@@ -37,6 +38,11 @@ export function* beforeRerun(db: SqlContext, candidates: readonly Candidate[]): 
 /** Does the background work that makes finished tasks purgeable, since no worker may be running to do it. */
 export function beforePurge(context: OperationContext, signal?: AbortSignal): Promise<void> {
   return settleAllOrder(context, signal)
+}
+
+/** Returns the features' columns of a restored task. It is finished, so it holds no unique key. */
+export function restoredState(task: ArchivedTask): {orderState: string | null} {
+  return {orderState: restoredOrderState(task)}
 }
 
 /** Match the finished tasks that no feature needs any more: now, or after `beforePurge`. */

@@ -107,8 +107,8 @@ function decide(id: string, candidate: Candidate | undefined, refusal: Refusal):
     : {id, changed: false, status: candidate.status, reason}
 }
 
-/** Someone may take a unique key between the check and the write. The next check then sees it. */
-async function retryOnDuplicate<T>(attempt: () => Promise<T>): Promise<T> {
+/** Someone may take a unique key or an id between the check and the write. The next check then sees it. */
+export async function retryOnDuplicate<T>(attempt: () => Promise<T>): Promise<T> {
   for (let collisions = 1; ; collisions++) {
     try {
       return await attempt()

@@ -1,9 +1,10 @@
-import {readNow} from '../database/fragments.js'
+import {and, readNow} from '../database/fragments.js'
 import {beforePurge, PURGEABLE} from '../features/at-outcome.js'
 import type {OperationContext} from '../runtime/runtime.js'
 import {deleteMatches} from '../store/changes.js'
 import {countMatches} from '../store/lists.js'
 import {readStoredTasks} from '../store/records.js'
+import {notRestoredWithin} from '../store/restoration.js'
 import type {Selection} from '../store/selection.js'
 import {checkType} from '../task/checks.js'
 import {parseDuration} from '../task/duration.js'
@@ -63,5 +64,7 @@ async function selectOld(
   }
   // The cutoff is fixed now, so that the purge ends, and keeps a task that finishes again meanwhile.
   const cutoff = Math.max(0, (await context.run(readNow)) - age + 1)
-  return {...selection, until: new Date(Math.min(cutoff, selection.until?.getTime() ?? cutoff)), where: PURGEABLE.now}
+  // The clean-up would otherwise delete an old task as soon as it is restored.
+  const where = and(PURGEABLE.now, context.isUpkeep && notRestoredWithin(context, age))
+  return {...selection, until: new Date(Math.min(cutoff, selection.until?.getTime() ?? cutoff)), where}
 }

@@ -24,6 +24,8 @@ export interface OperationContext {
   /** Runs in the caller's transaction, if there is one. */
   readonly run: Run
   readonly settings: Settings
+  /** True if a worker makes the call by itself, and no operator has asked for it. */
+  readonly isUpkeep?: boolean
   wake(wakeUp: WakeUp): void
 }
 

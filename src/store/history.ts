@@ -23,6 +23,11 @@ export function appendEntry(dialect: Expressions, entry: Sql): Sql {
   return sql`case when ${entry} is null then history else ${dialect.lastCharacters(longer, MAX_HISTORY)} end`
 }
 
+/** Returns a whole history as it is stored, or null if it is empty. */
+export function encodeHistory(entries: readonly HistoryEntry[]): string | null {
+  return entries.map(({at, ...entry}) => `${JSON.stringify({at: at.getTime(), ...entry})}\n`).join('') || null
+}
+
 export function decodeHistory(history: string | null): HistoryEntry[] {
   return (history ?? '').split('\n').flatMap((line) => {
     try {

@@ -12,6 +12,7 @@ import {appendEntry} from './history.js'
  *   (no row)                     initialized             it is enqueued                             initialStatus
  *   (no row)                     scheduled               it is enqueued with a delay or a time      initialStatus
  *   (no row)                     running                 the enqueuing process has a free slot      initialStatus
+ *   (no row)                     any finished status     it is restored from an archive             (restoration.ts)
  *   scheduled                    initialized             its time has come                          toClaimable
  *   initialized                  running                 a worker claims it                         toRunning
  *   running                      initialized             it could not start at its commit after all toUnstarted

@@ -49,6 +49,12 @@ export interface PurgeOptions {
   onProgress?: (purged: number) => unknown
 }
 
+/** The options of `restore`. */
+export interface RestoreOptions {
+  /** Reports what would be restored, and changes nothing. Default false. */
+  dryRun?: boolean
+}
+
 /** The changes that `setLimits` makes. A limit that is left out stays as it is. */
 export interface LimitOverrides {
   /** How many tasks of the key may run at once. Null clears the override, so the definition's limit applies. */

@@ -58,6 +58,16 @@ export interface PurgeReport {
   interrupted: boolean
 }
 
+/** The result of `restore`. */
+export interface RestoreReport {
+  /** How many tasks were brought back, or would be in a dry run. */
+  restored: number
+  /** How many tasks were in the table already, and were left as they are. */
+  present: number
+  /** The tasks whose id belongs to a different task. `status` is that task's. */
+  refused: TaskChange[]
+}
+
 /** The limits that apply to a key, and where they come from. */
 export interface KeyLimits extends Limits {
   /** The task key. */

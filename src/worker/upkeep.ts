@@ -22,7 +22,7 @@ export class Upkeep {
     private readonly heartbeat: Heartbeat,
   ) {
     const {store, settings} = runtime
-    this.#context = {dialect: store.dialect, run: store.runAsWorker, settings, wake: runtime.wake}
+    this.#context = {dialect: store.dialect, run: store.runAsWorker, settings, wake: runtime.wake, isUpkeep: true}
     this.#interval = Math.ceil(
       Math.min(settings.initializedTimeout / 2, settings.runningTimeout / 2, 15 * settings.scanInterval),
     )

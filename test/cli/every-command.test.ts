@@ -23,6 +23,7 @@ const CASES = {
   pause: ['mail', {key: 'mail', paused: true, changed: true}],
   purge: ['--yes', {purged: 0, interrupted: false, dryRun: false}],
   rerun: ['--ids 1 --dry-run', change],
+  restore: ['/dev/null', {restored: 0, present: 0, refused: [], interrupted: false, dryRun: false}],
   resume: ['mail', {key: 'mail', paused: false, changed: false}],
   'schedule list': ['', [{name: 'report', cron: '@yearly'}]],
   'schedule remove': ['report', {name: 'report'}],

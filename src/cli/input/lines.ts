@@ -8,7 +8,11 @@ export interface Line {
 }
 
 /** Yields every line from `firstLine` on, blank lines too, in batches. */
-export async function* readLines(chunks: AsyncIterable<string>, firstLine = 1): AsyncGenerator<Line[]> {
+export async function* readLines(
+  chunks: AsyncIterable<string>,
+  firstLine = 1,
+  maxLength = MAX_JSON_BYTES,
+): AsyncGenerator<Line[]> {
   let nextLine = 1
   let unfinished = ''
   for await (const chunk of chunks) {
@@ -16,7 +20,8 @@ export async function* readLines(chunks: AsyncIterable<string>, firstLine = 1): 
     texts[0] = unfinished + texts[0]
     unfinished = texts.pop() ?? ''
     yield texts.map((text) => ({line: nextLine++, text})).filter(({line}) => line >= firstLine)
-    if (unfinished.length > MAX_JSON_BYTES) throw new LineError(nextLine, 'The line is larger than 4 MiB.')
+    if (unfinished.length > maxLength)
+      throw new LineError(nextLine, `The line is larger than ${maxLength / 2 ** 20} MiB.`)
   }
   if (unfinished !== '' && nextLine >= firstLine) yield [{line: nextLine, text: unfinished}]
 }

@@ -4,9 +4,8 @@ import {hasCode} from '../../task/errors.js'
 import type {StoredTask} from '../../task/record.js'
 import {quote} from '../../task/text.js'
 import {CommandError, UsageError} from '../errors.js'
-import {toJson} from '../output/json.js'
+import {LINE_START, toArchiveLine} from './archive-line.js'
 
-const LINE_START = '{"id":"1","key":'
 const LONGEST_ID = 20
 const CHUNK_LENGTH = 1024 * 1024
 
@@ -42,8 +41,8 @@ export class Archive {
       size = (await this.#file.stat()).size
       // A killed run may have left half a line. Start a new line, so that the next task stays readable.
       let text = size > 0 && (await readAt(this.#file, size - 1, 1)) !== '\n' ? '\n' : ''
-      for (const [index, {id, ...rest}] of tasks.entries()) {
-        text += `${toJson({id, ...rest})}\n`
+      for (const [index, task] of tasks.entries()) {
+        text += `${toArchiveLine(task)}\n`
         if (text.length < CHUNK_LENGTH && index < tasks.length - 1) continue
         await this.#file.appendFile(text)
         text = ''

@@ -9,6 +9,7 @@ import {claim, selectHeads} from './claim.js'
 import {contains} from './contains.js'
 import {diagnose} from './diagnose.js'
 import {postgresMigration} from './migration.js'
+import {reserveIds} from './sequence.js'
 import {postgresKysely, postgresTransactions} from './transactions.js'
 import {arrayOf, rowsOf, typed} from './values.js'
 
@@ -52,6 +53,7 @@ export const postgresDialect: Dialect = {
   forUpdate: sql`for update`,
   skipLocked: sql`for update skip locked`,
   insert,
+  reserveIds,
   selectHeads,
   claim,
   channel: {

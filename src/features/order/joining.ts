@@ -4,6 +4,7 @@ import type {DbOperation} from '../../database/operation.js'
 import type {Candidate} from '../../store/changes.js'
 import type {NewTask} from '../../store/insertion.js'
 import type {Outcome} from '../../store/outcomes.js'
+import type {ArchivedTask} from '../../task/archived.js'
 import {inLine, setOrderState} from './order.js'
 
 /** Tasks that commit together with an earlier task of their order key are known to be behind it. That saves settling. */
@@ -23,6 +24,11 @@ export function markFollowers(tasks: readonly NewTask[]): readonly NewTask[] {
 export function rejoinLines(db: SqlContext, candidates: readonly Candidate[]): DbOperation<number> {
   const ids = candidates.filter(({orderKey}) => orderKey !== null).map(({id}) => id)
   return setOrderState(db, ids, null, sql`not (${inLine})`)
+}
+
+/** A restored task had left its line, unless it is failed. A failed task joins the line again, and holds it up. */
+export function restoredOrderState({orderKey, status}: ArchivedTask): string | null {
+  return orderKey === null || status === 'failed' ? null : 'left'
 }
 
 /** The outcome for `cleanSucceeded`. The row must stay until its turn has been passed on. */
