@@ -43,13 +43,15 @@ export class Engine implements Runtime, OperatorHost {
     this.settings = settings
     this.registry.add(options.tasks ?? [])
     this.reporter = new Reporter(settings.loggerFactory)
+    const {password} = options
     const open = (source: unknown, clock?: MovableClock): Database =>
-      openDatabase(source, {...settings, clock, onStatement: (sql) => this.reporter.statement(sql)})
+      openDatabase(source, {...settings, password, clock, onStatement: (sql) => this.reporter.statement(sql)})
     this.#applicationDatabase = open(settings.dryRun ? (options.database ?? IN_MEMORY) : options.database)
     this.store = settings.dryRun
       ? new Store(open(IN_MEMORY, this.#dryRunClock), 'tasks', createSchema)
       : new Store(this.#applicationDatabase, settings.table)
     this.store.onMisplaced = (message) => this.reporter.log.warn(message)
+    this.store.onKnownFault = (message) => this.reporter.log.warn(message)
     this.transactions = new Transactions(this, this.#applicationDatabase)
     this.enqueuer = new Enqueuer(this, this.transactions, () => this.worker)
     this.#broadcaster = new Broadcaster(this.store)

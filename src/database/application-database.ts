@@ -75,10 +75,6 @@ export class ApplicationDatabase implements Database {
     return release
   }
 
-  connect(): undefined {
-    return undefined
-  }
-
   async create(): Promise<void> {}
 
   close(): void {}

@@ -1,36 +1,50 @@
 import {formatDuration} from '../task/duration.js'
 import {ConnectionError} from '../task/errors.js'
-import type {MaybePromise, Query} from './connection.js'
+import type {Connection, MaybePromise, Query} from './connection.js'
 import {Deadline} from './deadline.js'
-import {classify} from './faults.js'
+import {classify, reasonOf} from './faults.js'
 import type {Pool} from './pool.js'
 
 /** Lends one connection for the length of `work`. */
 export type Borrow = <T>(work: (query: Query) => MaybePromise<T>) => Promise<T>
 
-/** If a statement gets no answer within `timeout` milliseconds, its connection is cut so that it does not hang. */
+/** If a statement gets no answer within `timeout` milliseconds, it is ended on the server, and its connection is cut. */
 export function borrowFrom(pool: Pool, description: string, timeout?: number): Borrow {
   return async (work) => {
     const connection = await pool.acquire()
-    const deadline = timeout && !connection.isLocal ? new Deadline(timeout, () => connection.destroy()) : undefined
+    let givenUp: Promise<void> | undefined
+    const deadline =
+      timeout && !connection.isLocal
+        ? new Deadline(timeout, () => {
+            givenUp = giveUp(connection, timeout)
+          })
+        : undefined
     try {
       return await work((statement) => {
-        deadline?.renew()
+        // Nothing may follow a statement that was given up, least of all a commit.
+        if (givenUp) connection.destroy()
+        else deadline?.renew()
         return connection.query(statement)
       })
     } catch (cause) {
-      if (classify(cause) === 'unavailable' && !connection.isLocal) {
-        // The pool's idle connections most likely lead to the same dead or demoted server.
-        pool.close()
+      if (givenUp || (classify(cause) === 'unavailable' && !connection.isLocal)) {
+        pool.budget.letGo()
         connection.destroy()
       }
-      if (!deadline?.passed) throw cause
-      throw new ConnectionError(`The database ${description} gave no answer in ${formatDuration(timeout ?? 0)}.`, {
-        cause,
-      })
+      if (!givenUp && !(deadline && reasonOf(cause) === 'timeout')) throw cause
+      const limit = formatDuration(timeout ?? 0)
+      throw new ConnectionError(`The database ${description} gave no answer in ${limit}. A lock may be held.`, {cause})
     } finally {
       deadline?.cancel()
+      // The request to cancel may still be on its way, and would hit the next borrower's statement.
+      if (givenUp) connection.destroy()
       pool.release(connection)
     }
   }
+}
+
+/** A server that waits for a lock does not notice a cut connection, so abandoned statements would fill it. */
+async function giveUp(connection: Connection, timeout: number): Promise<void> {
+  await connection.cancel?.(Math.min(timeout / 4, 1000))
+  connection.destroy()
 }

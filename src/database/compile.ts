@@ -9,17 +9,17 @@ export type Compile = (statement: Sql) => Statement
 /** How one database writes text into SQL. */
 export interface TextLiterals {
   plain(text: string): string
-  hex(digits: string): string
+  encoded(bytes: Buffer): string
 }
 
 // Printable ASCII without ' \ ? or $. It means the same in every server mode and character set, and holds no placeholder.
 const PLAIN_TEXT = /^[ -#%&(->@-[\]-~]*$/
 
-/** Writes a value into SQL. Nothing is escaped: any text that would need it is written in hexadecimal. */
+/** Writes a value into SQL. Nothing is escaped: any text that would need it is encoded. */
 export function literal(text: TextLiterals, value: unknown): string {
   if (value === null) return 'null'
   if (typeof value === 'string') {
-    return PLAIN_TEXT.test(value) ? text.plain(value) : text.hex(Buffer.from(value).toString('hex'))
+    return PLAIN_TEXT.test(value) ? text.plain(value) : text.encoded(Buffer.from(value))
   }
   if (Array.isArray(value)) return `array[${value.map((item) => literal(text, item)).join(', ')}]`
   if (typeof value === 'bigint' || Number.isFinite(value)) return `(${value})`

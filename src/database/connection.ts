@@ -52,6 +52,12 @@ export interface Connection {
   close(): void
   /** Cuts the connection at once. A statement in flight fails. */
   destroy(): void
+  /** Resolves when the server has hung up, and so no longer counts this connection. */
+  whenClosed?(): Promise<void>
+  /** Asks the server to end the statement in flight. Resolves within `milliseconds`, whether that worked or not. */
+  cancel?(milliseconds: number): Promise<void>
+  /** Asked before each use. Returns true if the database has moved to another file or host, and may throw. */
+  isOutdated?(): MaybePromise<boolean>
   /** Present if the connection can receive notifications. A connection through a pooler cannot. */
   onNotification?(listener: (payload: string) => void, onEnd: () => void): void
 }
@@ -69,6 +75,10 @@ export interface ConnectOptions {
   role: Role
   /** Milliseconds after which the server ends a worker's silent transaction, so that a frozen worker holds no locks. */
   idleLimit: number
+  /** Milliseconds after which we give a statement up, if ever. The server should then end it too. */
+  deadline?: number | undefined
+  /** Replaces the target's password. */
+  password?: string | undefined
   /** Whether a missing database file may be created. */
   create: boolean
 }

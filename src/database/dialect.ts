@@ -2,7 +2,7 @@ import type {Kysely, Dialect as KyselyDialect} from 'kysely'
 import type {Finding} from '../task/reports.js'
 import type {TableClock} from './clock.js'
 import type {Compile, Sql} from './compile.js'
-import type {Connection, DatabaseKind, Query, QueryResult} from './connection.js'
+import type {Connection, DatabaseKind, Query, QueryResult, Statement} from './connection.js'
 import type {DriverError, Fault} from './driver.js'
 import type {Expressions, Rowset} from './expressions.js'
 import type {DbOperation} from './operation.js'
@@ -23,6 +23,8 @@ export interface Dialect extends Expressions {
   readonly compileInline: Compile
   /** Converts the rows of our own statements, if the driver does not return text as strings. */
   readonly decodeRows?: (result: QueryResult) => QueryResult
+  /** Rejects if the server would hang up on a statement this large. Returns undefined if there is no need to ask. */
+  readonly checkSize?: (statement: Statement, query: Query) => Promise<void> | undefined
   /** Whether a table may be named as `schema.name`. */
   readonly hasSchemas: boolean
   /** True if the whole database has one write lock, so that a second connection would only wait. */
@@ -44,6 +46,8 @@ export interface Dialect extends Expressions {
   readonly changeCounter?: Sql
   /** Removes statistics that would mislead the planner. Present if index hints are not enough. */
   readonly mendStatistics?: (db: SqlContext) => DbOperation<void>
+  /** Returns a known fault of the database's own library that can lose tasks. It is logged once. */
+  readonly findKnownFault?: () => DbOperation<string | undefined>
   /** Runs the checks of `doctor` that only this database needs. */
   diagnose(db: SqlContext): DbOperation<Finding[]>
 }

@@ -1,4 +1,4 @@
-import type {Connection, ConnectOptions, Target} from './connection.js'
+import type {Connection, ConnectOptions, MaybePromise, Query, Target} from './connection.js'
 
 /**
  * - `conflict`: the database rolled the work back to settle a race. Running it again is safe.
@@ -7,6 +7,17 @@ import type {Connection, ConnectOptions, Target} from './connection.js'
  * - `data`: the database cannot hold one of the values.
  */
 export type Fault = 'conflict' | 'unavailable' | 'duplicate' | 'data' | 'other'
+
+/**
+ * A cause that has a remedy of its own.
+ * - `no-connections`: the server or the user has no connection to spare.
+ * - `timeout`: the server ended a statement that waited or ran for too long. The statement changed nothing.
+ * - `schema`: a table or a column is missing.
+ * - `too-large`: the statement does not fit the server's packet. It was not sent.
+ */
+export type Reason = 'no-connections' | 'timeout' | 'schema' | 'too-large'
+
+export type PasswordSource = () => MaybePromise<string | undefined>
 
 export type Connect = (options: ConnectOptions) => Promise<Connection>
 
@@ -18,12 +29,17 @@ export interface Driver {
   connector(target: Target): Connect
   /** Returns undefined if this driver does not know the error. */
   classify(error: DriverError): Fault | undefined
+  reasonOf(error: DriverError): Reason | undefined
+  /** Asks a server whether it takes writes, by every sign that it gives. */
+  takesWrites?(query: Query): Promise<boolean>
   /** Returns a sentence that says what to do about an outage, if the error's own message does not. */
   adviceOn?(error: DriverError): string | undefined
   /** Returns what the application has set globally on the npm package. Another thread has its own copy of that. */
   readDefaults?(): Promise<object>
   adoptDefaults?(defaults: object): Promise<void>
+  /** Returns the function that the application has set globally on the npm package, if it gives this target's password. */
+  findPasswordSource?(target: Target): Promise<PasswordSource | undefined>
 }
 
 /** The members by which the drivers' errors are told apart. */
-export type DriverError = Readonly<Partial<Record<'code' | 'errno' | 'fatal' | 'message', unknown>>>
+export type DriverError = Readonly<Partial<Record<'code' | 'errno' | 'fatal' | 'message' | 'routine', unknown>>>

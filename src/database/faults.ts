@@ -1,6 +1,6 @@
 import {ConnectionError, DatabaseError, TaskCliError} from '../task/errors.js'
 import {messageOf} from '../task/text.js'
-import type {DriverError, Fault} from './driver.js'
+import type {DriverError, Fault, Reason} from './driver.js'
 import {DRIVERS} from './drivers.js'
 
 const NETWORK_ERROR = /^E(CONN\w+|PIPE|TIMEDOUT|HOSTUNREACH|NETUNREACH|NOTFOUND|AI_AGAIN)$/
@@ -15,6 +15,12 @@ export function classify(error: unknown): Fault {
     if (fault) return fault
   }
   return NETWORK_ERROR.test(String(details.code)) ? 'unavailable' : 'other'
+}
+
+/** Returns the cause of a driver's error or of one of ours, if that cause has a remedy of its own. */
+export function reasonOf(error: unknown): Reason | undefined {
+  if (error instanceof TaskCliError) return reasonOf(error.cause)
+  return Object.values(DRIVERS).flatMap((driver) => driver.reasonOf(error ?? {}) ?? [])[0]
 }
 
 /** Wraps a driver's error in one of ours. */

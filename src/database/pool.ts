@@ -1,11 +1,16 @@
-import {monotonicNow, setTimer} from '../task/host.js'
+import {isPromise, monotonicNow, setTimer} from '../task/host.js'
+import {ConnectionBudget, type Member} from './budget.js'
 import type {Connection} from './connection.js'
+import {answerWithin} from './deadline.js'
+import {reasonOf} from './faults.js'
 
 export interface PoolOptions {
   connect(): Promise<Connection>
   size: number
   /** Milliseconds that an unused connection is kept. */
   idleTimeout: number
+  /** Returns whether the budget's later pools must leave this one a place. Default: no. */
+  keepsOne?(): boolean
 }
 
 interface Idle {
@@ -13,35 +18,60 @@ interface Idle {
   since: number
 }
 
+/** How long to wait for the server to confirm that a connection has ended. */
+const CLOSE_WAIT = 1000
+
 /**
  * One pool for all drivers, in place of their own: it can fail over between hosts, waits for a free connection
  * without a timeout, lets the process exit when idle, and opens again after `close`.
  */
-export class Pool {
+export class Pool implements Member {
   readonly #idle: Idle[] = []
   readonly #waiting: Array<{resolve(): void; reject(error: unknown): void}> = []
   readonly #lent = new Set<Connection>()
   /** Lent out when the pool was closed, and so closed on their return. */
   readonly #retired = new WeakSet<Connection>()
+  #opening = 0
   #turns = 0
   #reaper: NodeJS.Timeout | undefined
 
-  constructor(private readonly options: PoolOptions) {}
+  constructor(
+    private readonly options: PoolOptions,
+    readonly budget = new ConnectionBudget(),
+  ) {
+    budget.add(this)
+  }
+
+  get count(): number {
+    return this.#idle.length + this.#lent.size + this.#opening
+  }
+
+  get keepsOne(): boolean {
+    return this.options.keepsOne?.() ?? false
+  }
+
+  get idleSince(): number | undefined {
+    return this.#idle[0]?.since
+  }
 
   async acquire(): Promise<Connection> {
     if (this.#turns < this.options.size) this.#turns++
     else await new Promise<void>((resolve, reject) => this.#waiting.push({resolve, reject}))
     try {
       this.#reap()
-      let connection = this.#idle.pop()?.connection
-      while (connection?.broken) {
-        connection.destroy()
-        connection = this.#idle.pop()?.connection
+      for (;;) {
+        let connection: Connection | undefined
+        if (this.#idle.length > 0) {
+          const found = this.#lendIdle()
+          connection = isPromise(found) ? await found : found
+        } else {
+          const place = this.budget.takePlace(this)
+          // Awaited here and not in a helper, so that a caller who came later cannot resume first.
+          if (place) connection = await this.#lendNew(place)
+          else await this.budget.whenChanged(this)
+        }
+        if (connection) return connection
       }
-      connection ??= await this.options.connect()
-      connection.holdProcess(true)
-      this.#lent.add(connection)
-      return connection
     } catch (error) {
       // If no connection is open, fail all waiters now. Otherwise each would wait through its own connect timeout.
       if (this.#lent.size + this.#idle.length === 0) for (const {reject} of this.#waiting.splice(0)) reject(error)
@@ -51,9 +81,10 @@ export class Pool {
   }
 
   release(connection: Connection): void {
+    const isSpare = this.#retired.has(connection) || this.budget.isOverdrawn(this)
     this.#lent.delete(connection)
     if (connection.broken) connection.destroy()
-    else if (this.#retired.has(connection)) connection.close()
+    else if (isSpare) connection.close()
     else {
       connection.holdProcess(false)
       this.#idle.push({connection, since: monotonicNow()})
@@ -62,12 +93,58 @@ export class Pool {
     this.#passTurn()
   }
 
+  async closeOneIdle(): Promise<void> {
+    const connection = this.#idle.shift()?.connection
+    connection?.close()
+    await answerWithin(CLOSE_WAIT, connection?.whenClosed?.(), () => new Error()).catch(() => connection?.destroy())
+  }
+
   close(): void {
     for (const {connection} of this.#idle.splice(0)) connection.close()
     for (const connection of this.#lent) this.#retired.add(connection)
   }
 
+  /** Returns undefined if the connection was of no use. */
+  #lendIdle(): Connection | undefined | Promise<Connection | undefined> {
+    const {connection} = this.#idle.at(-1) as Idle
+    // If this throws, the connection stays in the pool, and the next caller gets the same error.
+    const isOutdated = connection.broken || (connection.isOutdated?.() ?? false)
+    this.#idle.pop()
+    this.#lend(connection)
+    if (!isPromise(isOutdated)) return isOutdated ? this.#discard(connection) : connection
+    return isOutdated.then((answer) => (answer ? this.#discard(connection) : connection))
+  }
+
+  #discard(connection: Connection): undefined {
+    if (!connection.broken) this.budget.letGo()
+    this.#lent.delete(connection)
+    connection.destroy()
+  }
+
+  /** Returns undefined if the server is full, and one of our own connections will come free. */
+  async #lendNew(place: Promise<void>): Promise<Connection | undefined> {
+    this.#opening++
+    let connection: Connection
+    try {
+      await place
+      connection = await this.options.connect()
+    } catch (error) {
+      this.#opening--
+      if (reasonOf(error) !== 'no-connections' || !this.budget.noteRefusal()) throw error
+      return undefined
+    }
+    this.#opening--
+    this.#lend(connection)
+    return connection
+  }
+
+  #lend(connection: Connection): void {
+    this.#lent.add(connection)
+    if (!connection.broken) connection.holdProcess(true)
+  }
+
   #passTurn(): void {
+    this.budget.changed()
     const next = this.#waiting.shift()
     if (next) next.resolve()
     else this.#turns--

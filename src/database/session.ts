@@ -67,9 +67,10 @@ export function transactionSession(target: SqlTarget, query: Query, compile = ta
 }
 
 function observed(target: SqlTarget, query: Query): Query {
-  const {decodeRows} = target.dialect
-  return (statement) => {
+  const {decodeRows, checkSize} = target.dialect
+  const send: Query = (statement) => {
     target.onStatement(statement.sql)
     return decodeRows ? andThen(query(statement), decodeRows) : query(statement)
   }
+  return checkSize ? (statement) => checkSize(statement, send)?.then(() => send(statement)) ?? send(statement) : send
 }

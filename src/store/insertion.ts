@@ -2,6 +2,7 @@ import {sql} from 'kysely'
 import type {Sql} from '../database/compile.js'
 import type {Insertion, SqlContext} from '../database/dialect.js'
 import type {Rowset, Value, ValueType} from '../database/expressions.js'
+import {reasonOf} from '../database/faults.js'
 import {atomically, type DbOperation} from '../database/operation.js'
 import type {Due} from '../task/run-options.js'
 import {initialStatus} from './transitions.js'
@@ -28,7 +29,7 @@ export interface Inserted {
 }
 
 const MAX_ROWS = 2000
-/** With the 4 MiB of one more argument, and doubled by hexadecimal, this still fits a server's default packet. */
+/** Even in hexadecimal, this fits a server's default packet. A larger task gets a statement of its own. */
 const MAX_CHARACTERS = 1_000_000
 
 export function sizeOf(task: NewTask): number {
@@ -42,8 +43,20 @@ export function* insertTasks(db: SqlContext, tasks: readonly NewTask[]): DbOpera
   const groups = [...intoStatements(tasks)]
   if (groups.length > 1) yield* atomically()
   const ids: string[] = []
-  for (const group of groups) for (const id of yield* db.dialect.insert(db, planInsertion(db, group))) ids.push(id)
+  for (const group of groups) for (const id of yield* insertGroup(db, group)) ids.push(id)
   return ids
+}
+
+/** If the server's packet is smaller than usual, the group is halved until it fits. */
+function* insertGroup(db: SqlContext, group: readonly NewTask[]): DbOperation<string[]> {
+  try {
+    return yield* db.dialect.insert(db, planInsertion(db, group))
+  } catch (error) {
+    if (group.length === 1 || reasonOf(error) !== 'too-large') throw error
+  }
+  yield* atomically()
+  const half = group.length >> 1
+  return [...(yield* insertGroup(db, group.slice(0, half))), ...(yield* insertGroup(db, group.slice(half)))]
 }
 
 function* intoStatements(tasks: readonly NewTask[]): Generator<NewTask[]> {

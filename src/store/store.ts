@@ -2,6 +2,7 @@ import {TableClock} from '../database/clock.js'
 import type {MaybePromise} from '../database/connection.js'
 import type {Database} from '../database/database.js'
 import type {Dialect, Location, SqlContext} from '../database/dialect.js'
+import {reasonOf} from '../database/faults.js'
 import type {DbOperation} from '../database/operation.js'
 import type {Session, SqlTarget} from '../database/session.js'
 import {Tables} from '../database/tables.js'
@@ -20,7 +21,7 @@ export type Run = <Parameters extends unknown[], Result>(
   ...parameters: Parameters
 ) => Promise<Result>
 
-/** The task table of one database. The schema is checked before the first operation, and then trusted. */
+/** The task table of one database. The schema is checked before the first operation, and again if a table goes missing. */
 export class Store {
   /** If the URL names a schema, this has it only after `locate`. */
   tables: Tables
@@ -35,6 +36,8 @@ export class Store {
   readonly runAsWorker: Run
   #context: SqlContext | undefined
   #version = 0
+  /** Is told once if the database's own library can lose tasks. */
+  onKnownFault: ((message: string) => void) | undefined
 
   constructor(
     readonly database: Database,
@@ -49,7 +52,15 @@ export class Store {
   }
 
   on(session: Session): Run {
-    return async (operation, ...parameters) => this.runNow(session, operation, ...parameters)
+    return async (operation, ...parameters) => {
+      try {
+        return await this.runNow(session, operation, ...parameters)
+      } catch (error) {
+        // The tables were dropped or changed. The next operation says what to do about it.
+        if (reasonOf(error) === 'schema') this.forgetSchema()
+        throw error
+      }
+    }
   }
 
   /** Like `on`, but if the session is synchronous, the work is done when this call returns. */
@@ -106,7 +117,17 @@ export class Store {
     parameters: Parameters,
   ): DbOperation<Result> {
     if (this.prepare) yield* this.prepare(this.database, this.tables)
-    return yield* operation(yield* this.#checkSchema(1), ...parameters)
+    const context = yield* this.#checkSchema(1)
+    yield* this.#reportKnownFault()
+    return yield* operation(context, ...parameters)
+  }
+
+  *#reportKnownFault(): DbOperation<void> {
+    const {onKnownFault, dialect} = this
+    if (!onKnownFault || !dialect.findKnownFault) return
+    this.onKnownFault = undefined
+    const fault = yield* dialect.findKnownFault()
+    if (fault) onKnownFault(fault)
   }
 
   *#checkSchema(needs: number): DbOperation<SqlContext> {

@@ -28,6 +28,16 @@ export interface TaskManagerOptions<Tables = UntypedTables> {
   poolSize?: number
   /** How many transactions may be open at once on connections that the manager opened. Default 10. */
   transactionPoolSize?: number
+  /**
+   * The most connections that the manager opens to a server, for all purposes together. A worker needs at least 3.
+   * Default: as many as its pools need and the server gives.
+   */
+  maxConnections?: number
+  /**
+   * The password for the `database` URL, in place of the URL's own. A function is called for each new connection, so it
+   * can return a short-lived token. Default: the URL's.
+   */
+  password?: string | (() => string | Promise<string>)
   /** Succeeded tasks are deleted after this long. Default 7d. */
   storageTimeout?: Duration
   /** A task that is claimable for longer is abnormal. Default 5m. */
@@ -68,6 +78,7 @@ export interface Settings extends Readonly<Record<OrderedDuration | 'leaseTimeou
   readonly table: string
   readonly poolSize: number
   readonly transactionPoolSize: number
+  readonly maxConnections: number | undefined
   readonly waitTimeout: number | null
   readonly crashLimit: number
   readonly contextMarshaler: ContextMarshaler
@@ -84,6 +95,8 @@ export const MANAGER_OPTION_NAMES: ReadonlyArray<keyof TaskManagerOptions> = [
   'table',
   'poolSize',
   'transactionPoolSize',
+  'maxConnections',
+  'password',
   'storageTimeout',
   'initializedTimeout',
   'runningTimeout',
@@ -119,6 +132,8 @@ export function resolveSettings<Tables>(options: TaskManagerOptions<Tables>): Se
     table: options.table ?? 'tasks',
     poolSize: checkInteger(options.poolSize ?? 100, 'poolSize', 1),
     transactionPoolSize: checkInteger(options.transactionPoolSize ?? 10, 'transactionPoolSize', 1),
+    maxConnections:
+      options.maxConnections === undefined ? undefined : checkInteger(options.maxConnections, 'maxConnections', 1),
     storageTimeout: duration('storageTimeout', '7d'),
     initializedTimeout: duration('initializedTimeout', '5m'),
     runningTimeout: duration('runningTimeout', '30m'),
@@ -151,6 +166,10 @@ function checkOptionTypes<Tables>(options: TaskManagerOptions<Tables>): void {
   checkMethods(options.contextMarshaler, 'contextMarshaler', ['marshal', 'unmarshal'])
   checkMethods(options.tracing, 'tracing', ['inject', 'continue'])
   checkSignal(options.signal)
+  // The message must not show the value.
+  if (!['undefined', 'string', 'function'].includes(typeof options.password)) {
+    throw new InvalidOptionError('password must be a string or a function.')
+  }
   if (!Array.isArray(tasks)) throw new InvalidOptionError('tasks must be an array of task definitions.')
   if (!Array.isArray(middleware) || middleware.some((layer) => typeof layer !== 'function')) {
     throw new InvalidOptionError('middleware must be an array of functions.')

@@ -1,5 +1,5 @@
 import {hostname} from 'node:os'
-import {Worker as Thread} from 'node:worker_threads'
+import {SHARE_ENV, Worker as Thread} from 'node:worker_threads'
 import type {Statement} from '../database/connection.js'
 import {DRIVERS} from '../database/drivers.js'
 import {heartbeatDeadline} from '../database/own-database.js'
@@ -13,6 +13,9 @@ import type {ThreadData, ThreadOrder, ThreadReport} from './heartbeat-thread.js'
 /** Milliseconds on a clock that every thread shares. */
 const uptime = (): number => process.uptime() * 1000
 
+/** The thread cannot ask for a token while a handler blocks, so the one that it holds is kept this fresh. */
+const RENEW_PASSWORD_AFTER = 60_000
+
 export function heartbeatInterval(leaseTimeout: number): number {
   return leaseTimeout / 5
 }
@@ -25,6 +28,9 @@ export class Heartbeat {
   readonly #loop: Loop
   readonly #interval: number
   #thread: {worker: Thread; exited: Promise<unknown>} | undefined
+  /** The thread's connection, as the budget counts it. */
+  readonly #guest = {isConnected: false}
+  #passwordAt = uptime()
   #releaseConnection: (() => void) | undefined
   #beatAt = Number.NEGATIVE_INFINITY
   #inTouchSince = 0
@@ -51,7 +57,7 @@ export class Heartbeat {
 
   /** Tells the database that the worker's keys have changed. */
   announce(): void {
-    this.#tell(this.#statement)
+    this.#tell({statement: this.#statement})
     this.#beatSoon()
   }
 
@@ -75,6 +81,7 @@ export class Heartbeat {
     const timeout = heartbeatDeadline(this.runtime.settings.leaseTimeout)
     await Promise.all([within(timeout, this.#loop.stop()), thread && within(timeout, thread.exited)])
     void thread?.worker.terminate()
+    this.#guest.isConnected = false
     this.#releaseConnection?.()
   }
 
@@ -97,6 +104,21 @@ export class Heartbeat {
       this.#mustBeat = true
       throw error
     }
+  }
+
+  #hear(report: ThreadReport): void {
+    const {budget, passwords} = this.runtime.store.database
+    const hasArrived = typeof report === 'number'
+    if (!hasArrived || uptime() - this.#passwordAt > RENEW_PASSWORD_AFTER) {
+      this.#passwordAt = uptime()
+      // If this fails, so does the next connection of the main thread, which reports it.
+      passwords?.fetch().catch(() => {})
+    }
+    if (report === 'refused') budget?.noteRefusal(true)
+    // An idle worker only reads on its other connections, so they would never notice a demotion.
+    if (report === 'lost') budget?.letGo()
+    if (hasArrived) this.#arrived(report)
+    else this.#beatSoon()
   }
 
   #isGapBefore(time: number): boolean {
@@ -140,10 +162,11 @@ export class Heartbeat {
 
   #startThread(driverDefaults: object | undefined): void {
     const {store, settings, reporter} = this.runtime
-    const {target} = store.database
+    const {target, budget, passwords} = store.database
     if (!target) return
     const doWithout = (error: unknown): void => {
       this.#thread = undefined
+      this.#guest.isConnected = false
       reporter.log.warn(
         {error: messageOf(error)},
         'The heartbeat has no thread of its own, as in a bundle. A handler that blocks for a whole lease may run twice',
@@ -154,15 +177,24 @@ export class Heartbeat {
       const workerData: ThreadData = {
         target,
         driverDefaults,
+        password: passwords?.latest,
         statement: this.#statement,
         interval: this.#interval,
         deadline,
       }
       // The process's own flags, such as --input-type or a loader, are not meant for this file.
-      const worker = new Thread(new URL('./heartbeat-thread.js', import.meta.url), {workerData, execArgv: []})
-      worker.on('message', (at: ThreadReport) => (at === null ? this.#beatSoon() : this.#arrived(at)))
+      // The environment is shared, because an application may renew a password there.
+      const worker = new Thread(new URL('./heartbeat-thread.js', import.meta.url), {
+        workerData,
+        execArgv: [],
+        env: SHARE_ENV,
+      })
+      worker.on('message', (report: ThreadReport) => this.#hear(report))
       worker.on('error', doWithout).unref()
       this.#thread = {worker, exited: new Promise((resolve) => worker.once('exit', resolve))}
+      if (passwords) passwords.onChange = (password) => this.#tell({password})
+      this.#guest.isConnected = true
+      void budget?.admit(this.#guest)
     } catch (error) {
       doWithout(error)
     }

@@ -105,9 +105,14 @@ export class Listener {
     // A connection can go silent without ever closing, and only a question shows that.
     if (this.#connection) await this.#ask(this.#connection, sql`select 1`)
     else {
-      const connection = await store.database.connect()
-      if (!connection?.onNotification) {
-        connection?.close()
+      if (!store.database.connectSpare) return UNTIL_WOKEN
+      const connection = await store.database.connectSpare(() => {
+        this.#hangUp()
+        this.#loop.wake()
+      })
+      if (!connection) return settings.leaseTimeout
+      if (!connection.onNotification) {
+        connection.close()
         return UNTIL_WOKEN
       }
       this.#connection = connection

@@ -13,6 +13,7 @@ const count = (summary: string) => Flags.integer({summary, helpValue: 'N', helpG
 export const settingFlags = {
   'pool-size': count('How many handlers run at once. Default: 100.'),
   'transaction-pool-size': count('How many transactions may be open at once. Default: 10.'),
+  'max-connections': count('The most connections to the database, all together. At least 3. Default: no cap.'),
   'crash-limit': count('This many crashes in a row fail the task that causes them. Default: 3.'),
   'wait-timeout': duration('How long a stop waits for running tasks. Default: without end.'),
   'lease-timeout': duration('A worker that is silent for this long counts as dead. Default: 15s.'),

@@ -5,13 +5,18 @@ import {fromDriverResult} from '../../database/result.js'
 import {InvalidOptionError} from '../../task/errors.js'
 import type {Opening, TlsChoice} from '../shared/connect.js'
 import type {Host, ServerTarget} from '../shared/server-url.js'
+import {whenClosed} from '../shared/socket.js'
+import {readPacketSize, refuseIfTooLarge} from './packet.js'
+import {sessionSettings} from './session-settings.js'
 
 export function open(target: ServerTarget, host: Host, tls: TlsChoice, options: ConnectOptions): Opening {
   if (!target.database) throw new InvalidOptionError('The database URL names no database. End it with /name.')
   const client = mysql.createConnection({
     ...(host.name.startsWith('/') ? {socketPath: host.name} : {host: host.name || 'localhost', port: host.port}),
     user: target.user,
-    password: target.password,
+    password: options.password ?? target.password,
+    // IAM, LDAP and PAM logins send the password as it is, so nobody must be able to listen.
+    enableCleartextPlugin: Boolean(tls) || host.name.startsWith('/'),
     database: target.database,
     ssl: tls ? (tls.options as mysql.SslOptions) : undefined,
     allowPublicKeyRetrieval: target.parameters.allowPublicKeyRetrieval === 'true',
@@ -36,6 +41,7 @@ function socketOf(client: mysql.Connection): Socket {
 
 class MysqlConnection implements Connection {
   broken = false
+  #packetSize: number | undefined
 
   constructor(private readonly client: mysql.Connection) {
     // Without a listener, a connection that drops between statements would take the process with it.
@@ -46,20 +52,18 @@ class MysqlConnection implements Connection {
     }
   }
 
-  async start({role, idleLimit}: ConnectOptions): Promise<{writable: boolean}> {
+  async start(options: ConnectOptions): Promise<void> {
     const run = (sql: string): Promise<QueryResult> => this.query({sql, parameters: []})
-    // mysql2 escapes parameters with backslashes, whatever the server expects.
-    const settings = ['autocommit = 1', "sql_mode = replace(@@sql_mode, 'NO_BACKSLASH_ESCAPES', '')"]
-    if (role === 'worker') settings.push(`wait_timeout = ${Math.ceil(idleLimit / 1000)}`)
-    await run(`set session ${settings.join(', session ')}`)
-    if (role !== 'application') await run('set session transaction isolation level read committed')
-    const {rows} = await run('select cast(@@global.read_only as char) as read_only')
-    return {writable: /^(0|off)$/i.test((rows[0] as {read_only: string}).read_only)}
+    await run(sessionSettings(options))
+    if (options.role !== 'application') await run('set session transaction isolation level read committed')
+    this.#packetSize = await readPacketSize((statement) => this.query(statement))
   }
 
   query({sql, parameters}: Statement): Promise<QueryResult> {
     return new Promise((resolve, reject) => {
-      this.client.query(sql, parameters.length > 0 ? [...parameters] : undefined, (error, result) => {
+      const text = parameters.length > 0 ? this.client.format(sql, [...parameters]) : sql
+      refuseIfTooLarge(text, this.#packetSize)
+      this.client.query(text, (error, result) => {
         if (error?.fatal) this.broken = true
         if (error) reject(error)
         else resolve(fromDriverResult(result))
@@ -75,6 +79,10 @@ class MysqlConnection implements Connection {
     this.broken = true
     this.holdProcess(false)
     this.client.end(() => {})
+  }
+
+  whenClosed(): Promise<void> {
+    return whenClosed(socketOf(this.client))
   }
 
   // The driver's own destroy() would leave the statement in flight unanswered for ever.

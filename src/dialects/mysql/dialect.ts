@@ -2,23 +2,27 @@ import {sql} from 'kysely'
 import type {Sql} from '../../database/compile.js'
 import type {Dialect} from '../../database/dialect.js'
 import type {Rowset, Value, ValueType} from '../../database/expressions.js'
-import {and} from '../../database/fragments.js'
+import {and, inChunks} from '../../database/fragments.js'
 import {nameOfIndex} from '../../database/indexes.js'
 import {claim, selectHeads} from './claim.js'
 import {contains} from './contains.js'
 import {diagnose} from './diagnose.js'
 import {insert} from './insert.js'
 import {mysqlMigration} from './migration.js'
+import {checkSize} from './packet.js'
 import {mysqlKysely, mysqlTransactions} from './transactions.js'
 import {compileMysql, decodeBytes, mysqlLiteral} from './values.js'
 
 const EPOCH = sql`timestamp '1970-01-01 00:00:00.000'`
+/** MariaDB turns a longer list into a join. That may scan the table despite a hint, and wait for every locked row. */
+const LONGEST_LIST = 999
 
 export const mysqlDialect: Dialect = {
   kind: 'mysql',
   compile: compileMysql,
   compileInline: compileMysql,
   decodeRows: decodeBytes,
+  checkSize,
   hasSchemas: false,
   hasOneWriter: false,
   transactions: mysqlTransactions,
@@ -35,10 +39,7 @@ export const mysqlDialect: Dialect = {
   lastCharacters: (text, count) => sql`right(${text}, ${sql.lit(count)})`,
   contains,
   floorDivide: (dividend, divisor) => sql`((${dividend}) div ${sql.lit(divisor)})`,
-  among: (column, values, type) =>
-    values.length === 0
-      ? sql`false`
-      : sql`${column} in (${sql.raw(values.map((value) => written(value, type)).join(','))})`,
+  among,
   updateFrom: (tables, rowset, assignments, where) =>
     sql`update ${rowsOf(rowset)} straight_join ${tables.tasks} force index (primary) on id = of_id set ${assignments} where ${and(where)}`,
   // Only this form takes an index hint. On a small table the plain one would scan, and wait for every locked row.
@@ -60,6 +61,13 @@ export const mysqlDialect: Dialect = {
 /** An id in quotes would be compared as a floating-point number. */
 function written(value: Value, type: ValueType): string {
   return type === 'id' && value !== null ? BigInt(value).toString() : mysqlLiteral(value)
+}
+
+function among(column: Sql, values: readonly Value[], type: ValueType): Sql {
+  const list = (some: readonly Value[]): Sql =>
+    sql`${column} in (${sql.raw(some.map((value) => written(value, type)).join(','))})`
+  if (values.length <= LONGEST_LIST) return values.length === 0 ? sql`false` : list(values)
+  return sql`(${sql.join([...inChunks(values, LONGEST_LIST)].map(list), sql` or `)})`
 }
 
 function rowsOf(rowset: Rowset): Sql {

@@ -2,7 +2,16 @@ import {MysqlQueryCompiler} from 'kysely'
 import {compilerOf, literal, type TextLiterals} from '../../database/compile.js'
 import type {QueryResult} from '../../database/connection.js'
 
-const TEXT: TextLiterals = {plain: (text) => `_utf8mb4'${text}'`, hex: (digits) => `_utf8mb4 x'${digits}'`}
+/** From this many bytes on, text is sent in base64. In hexadecimal, the largest task would not fit a default packet. */
+const LONG_TEXT = 16_384
+
+const TEXT: TextLiterals = {plain: (text) => `_utf8mb4'${text}'`, encoded}
+
+function encoded(bytes: Buffer): string {
+  return bytes.length < LONG_TEXT
+    ? `_utf8mb4 x'${bytes.toString('hex')}'`
+    : `convert(from_base64('${bytes.toString('base64')}') using utf8mb4) collate utf8mb4_bin`
+}
 
 /**
  * Statements never have parameters. mysql2 would write them into the text itself, by rules that break under

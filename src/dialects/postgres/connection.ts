@@ -3,17 +3,21 @@ import {isIP, type Socket} from 'node:net'
 import {userInfo} from 'node:os'
 import pg from 'pg'
 import type {Connection, ConnectOptions, QueryResult, Statement} from '../../database/connection.js'
+import type {PasswordSource} from '../../database/driver.js'
 import type {Opening, TlsChoice} from '../shared/connect.js'
 import type {Host, ServerTarget} from '../shared/server-url.js'
+import {whenClosed} from '../shared/socket.js'
+import {requestCancel} from './cancel.js'
 import {restrictLogin} from './login.js'
 import {searchFirst} from './search-path.js'
+import {sessionSettings} from './session-settings.js'
 
 export function open(target: ServerTarget, host: Host, tls: TlsChoice, options: ConnectOptions): Opening {
   const client = new pg.Client({
     host: host.address ?? (host.name || undefined),
     port: host.port,
-    user: target.user ?? process.env.PGUSER ?? systemUser(),
-    password: target.password,
+    user: userOf(target),
+    password: options.password ?? target.password,
     database: target.database,
     // pg checks the certificate against `localhost` for an IP address unless it is told the host.
     ssl: tls && {host: host.name || process.env.PGHOST || pg.defaults.host, ...serverName(host), ...tls.options},
@@ -48,7 +52,7 @@ export function readDefaults(): pg.Defaults {
     host,
     port,
     user,
-    password,
+    password: typeof password === 'function' ? undefined : password,
     database,
     options,
     ssl: typeof ssl === 'object' && ssl ? {...ssl, key: ssl.key} : ssl,
@@ -59,6 +63,19 @@ export function adoptDefaults(defaults: object): void {
   Object.assign(pg.defaults, defaults)
 }
 
+/** pg uses a function in `pg.defaults` if neither the URL nor the environment has a password. */
+export function findPasswordSource(target: ServerTarget): PasswordSource | undefined {
+  const {password} = pg.defaults
+  if (typeof password !== 'function' || target.password !== undefined || process.env.PGPASSWORD) return undefined
+  const [{name, port} = {}] = target.hosts
+  const client = new pg.Client({host: name || undefined, port, user: userOf(target), database: target.database})
+  return () => Reflect.apply(password, undefined, [(client as unknown as ClientInternals).connectionParameters])
+}
+
+function userOf(target: ServerTarget): string | undefined {
+  return target.user ?? process.env.PGUSER ?? systemUser()
+}
+
 function systemUser(): string | undefined {
   try {
     return userInfo().username
@@ -67,33 +84,8 @@ function systemUser(): string | undefined {
   }
 }
 
-// With no statistics yet, each page of a list would read and sort all that is left, and each batch scan the table.
-const INDEX_SETTINGS = ['enable_bitmapscan = off', 'random_page_cost = 1.1']
-
-// A queue's statistics are always stale, and a plan made for an empty table would be kept for a full one.
-// Every statement of a worker has an index to walk, so the planner is left no other choice.
-const WORKER_SETTINGS = [
-  'enable_seqscan = off',
-  'enable_hashjoin = off',
-  'enable_mergejoin = off',
-  'jit = off',
-  'plan_cache_mode = force_generic_plan',
-]
-
-// A machine that vanishes sends no goodbye, and by default its transactions would keep their locks for two hours.
-const KEEPALIVE_SETTINGS = ['tcp_keepalives_idle = 10', 'tcp_keepalives_interval = 5', 'tcp_keepalives_count = 4']
-
-/** Added to the idle limit, this is longer than any deadline of ours. */
-const ABANDONED_AFTER = 5000
-
-function sessionSettings({role, idleLimit}: ConnectOptions): string[] {
-  if (role === 'application') return KEEPALIVE_SETTINGS
-  const settings = [...KEEPALIVE_SETTINGS, "default_transaction_isolation = 'read committed'", ...INDEX_SETTINGS]
-  if (role === 'operator') return settings
-  // A backend that waits for a lock does not notice that its client has given up, and they would fill the server.
-  settings.push(`lock_timeout = ${Math.ceil(idleLimit) + ABANDONED_AFTER}`)
-  return role === 'worker' ? [...settings, ...WORKER_SETTINGS] : settings
-}
+/** After a change of the schema, a prepared statement can fail with these for as long as its connection lives. */
+const OUTDATED_STATEMENT = /^(0A000|26000|42804|42883|XX000)$/
 
 const statementNames = new Map<string, string>()
 
@@ -109,6 +101,8 @@ function nameOf(sql: string): string {
 /** What pg's client has beyond its declared types. */
 interface ClientInternals {
   processID: number
+  secretKey: number
+  connectionParameters: {options?: string}
   connection: {stream: Socket}
 }
 
@@ -126,16 +120,16 @@ class PostgresConnection implements Connection {
     }
   }
 
-  async start(options: ConnectOptions): Promise<{writable: boolean}> {
+  async start(options: ConnectOptions): Promise<void> {
     await this.client.connect()
-    const {rows} = await this.client.query<{pid: string; read_only: string}>(
-      "select pg_backend_pid()::text as pid, current_setting('transaction_read_only') as read_only",
+    const {rows} = await this.client.query<{pid: string; version: string}>(
+      "select pg_backend_pid()::text as pid, current_setting('server_version_num') as version",
     )
     // A pooler makes up the process id that it announces. Behind one, session state would leak to other clients
     // and prepared statements would go missing, so neither is used.
     const direct = rows[0]?.pid === String(this.#internals.processID)
     if (direct) {
-      const settings = sessionSettings(options)
+      const settings = sessionSettings(options, Number(rows[0]?.version), this.#internals.connectionParameters.options)
       await this.client.query(settings.map((setting) => `set ${setting}`).join('; '))
       this.#prepares = options.role === 'worker'
       this.onNotification = (listener, onEnd) => {
@@ -143,12 +137,17 @@ class PostgresConnection implements Connection {
         this.client.once('end', onEnd)
       }
     }
-    return {writable: rows[0]?.read_only === 'off'}
   }
 
   async query({sql, parameters}: Statement): Promise<QueryResult> {
     const name = this.#prepares && parameters.length > 0 ? nameOf(sql) : undefined
-    const result = await this.client.query({name, text: sql, values: parameters as unknown[]})
+    let result: pg.QueryResult
+    try {
+      result = await this.client.query({name, text: sql, values: parameters as unknown[]})
+    } catch (error) {
+      if (name && OUTDATED_STATEMENT.test(String((error as {code?: unknown}).code))) this.broken = true
+      throw error
+    }
     // PostgreSQL answers the commit of a failed transaction with a rollback, not an error.
     if (result.command === 'ROLLBACK' && sql === 'commit') {
       throw new Error('The transaction was rolled back, because a statement in it had failed.')
@@ -171,6 +170,18 @@ class PostgresConnection implements Connection {
     this.broken = true
     this.holdProcess(false)
     this.client.end().catch(() => {})
+  }
+
+  whenClosed(): Promise<void> {
+    return whenClosed(this.#internals.connection.stream)
+  }
+
+  cancel(milliseconds: number): Promise<void> {
+    const {host, port} = this.client
+    // After a failover the name may lead to another server.
+    const {remoteAddress = host} = this.#internals.connection.stream
+    const address = host.startsWith('/') ? {path: `${host}/.s.PGSQL.${port}`} : {host: remoteAddress, port}
+    return requestCancel(address, this.#internals, milliseconds)
   }
 
   destroy(): void {

@@ -27,7 +27,7 @@ export const postgresDialect: Dialect = {
   compile: compilerOf(PostgresQueryCompiler),
   compileInline: compilerOf(PostgresQueryCompiler, {
     plain: quotedText,
-    hex: (digits) => `convert_from(decode('${digits}', 'hex'), 'UTF8')`,
+    encoded: (bytes) => `convert_from(decode('${bytes.toString('hex')}', 'hex'), 'UTF8')`,
   }),
   hasSchemas: true,
   hasOneWriter: false,

@@ -1,4 +1,5 @@
-import type {Driver, Fault} from '../../database/driver.js'
+import type {Query} from '../../database/connection.js'
+import type {Driver, DriverError, Fault, Reason} from '../../database/driver.js'
 import {messageOf} from '../../task/text.js'
 import {serverConnector} from '../shared/connect.js'
 import type {ServerTarget} from '../shared/server-url.js'
@@ -10,20 +11,41 @@ const BY_SQLSTATE: ReadonlyArray<readonly [RegExp, Fault]> = [
   [/^(40001|40P01)$/, 'conflict'],
   [/^23505$/, 'duplicate'],
   [/^(22\w{3}|54000)$/, 'data'],
-  [/^(08\w{3}|57P0\d|53\w{3}|25006|25P03)$/, 'unavailable'],
+  [/^(08\w{3}|57P0\d|53[0-3]\w\w|25006|25P03)$/, 'unavailable'],
 ]
+
+const REASONS = new Map<unknown, Reason>([
+  ['53300', 'no-connections'],
+  ['55P03', 'timeout'],
+  ['57014', 'timeout'],
+  ['42P01', 'schema'],
+  ['42703', 'schema'],
+])
 
 export const postgresDriver: Driver = {
   parseUrl: parsePostgresUrl,
   connector: (target: ServerTarget) =>
-    serverConnector(target, async () => ({open: (await load()).open, environment: process.env, needsTls})),
+    serverConnector(target, async () => ({
+      open: (await load()).open,
+      environment: process.env,
+      needsTls,
+      takesWrites,
+      reasonOf,
+    })),
   classify(error) {
-    const {code, message} = error
+    const {code, message, routine} = error
+    // A column's type has changed under a prepared statement. A new connection prepares it again.
+    if (code === '0A000' && routine === 'RevalidateCachedQuery') return 'conflict'
+    // Poolers use this code for their outages. The server uses it for a statement with the wrong parameters.
+    if (code === '08P01' && routine === 'exec_bind_message') return 'other'
     const known = BY_SQLSTATE.find(([pattern]) => typeof code === 'string' && pattern.test(code))?.[1]
     // pg gives these errors no code.
     const isLost = /^Connection terminated|is not queryable$/.test(String(message)) || isReadTimeout(error)
     return known ?? (isLost ? 'unavailable' : undefined)
   },
+  reasonOf,
+  takesWrites,
+  findPasswordSource: async (target: ServerTarget) => (await load()).findPasswordSource(target),
   readDefaults: async () => (await load()).readDefaults(),
   adoptDefaults: async (defaults) => (await load()).adoptDefaults(defaults),
 }
@@ -31,6 +53,17 @@ export const postgresDriver: Driver = {
 /** The words are those of PostgreSQL from 14 on, of older versions, of Neon, and of PgBouncer and Supabase. */
 function needsTls(error: unknown): boolean {
   return /, no encryption$|, SSL off$|connection is insecure|SSL (connection is )?required/.test(messageOf(error))
+}
+
+function reasonOf({code, message}: DriverError): Reason | undefined {
+  // PgBouncer has one code for all its errors.
+  return code === '08P01' && /no more connections/.test(String(message)) ? 'no-connections' : REASONS.get(code)
+}
+
+/** The setting is on during recovery, on a standby, and under `default_transaction_read_only`. */
+async function takesWrites(query: Query): Promise<boolean> {
+  const {rows} = await query({sql: "select current_setting('transaction_read_only') as read_only", parameters: []})
+  return (rows[0] as {read_only: string}).read_only === 'off'
 }
 
 /** Returns whether pg's `query_timeout` has passed. The server does not know that, and still runs the statement. */

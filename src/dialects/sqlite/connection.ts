@@ -4,6 +4,7 @@ import type {Connection, ConnectOptions, MaybePromise, QueryResult, Statement} f
 import {ConnectionError, hasCode, NotMigratedError} from '../../task/errors.js'
 import {monotonicNow, sleep} from '../../task/host.js'
 import {messageOf} from '../../task/text.js'
+import type {FileWatch} from './file-watch.js'
 import {loadSqlite, refuseMissingBinary} from './library.js'
 import type {SqliteTarget} from './url.js'
 
@@ -14,7 +15,12 @@ const LONGEST_POLL = 8
 const LONGEST_TURN = 200
 const MAX_CACHED_STATEMENTS = 200
 
-export async function openSqlite(target: SqliteTarget, {create, role}: ConnectOptions): Promise<Connection> {
+export async function openSqlite(
+  target: SqliteTarget,
+  file: FileWatch,
+  {create, role}: ConnectOptions,
+): Promise<Connection> {
+  file.refuseLeftoverLog()
   if (!create && !target.isInMemory && !existsSync(target.path)) {
     throw new NotMigratedError(`The database ${target.description} does not exist yet. Run: task-cli migrate`)
   }
@@ -25,6 +31,7 @@ export async function openSqlite(target: SqliteTarget, {create, role}: ConnectOp
     connection = new SqliteConnection(new Sqlite(target.path, {timeout: 0}), target, role === 'application')
     // In WAL mode the driver defaults to NORMAL, which can lose commits when the power fails.
     await connection.query({sql: 'pragma synchronous = full', parameters: []})
+    if (!target.isInMemory) connection.isOutdated = file.watch()
     return connection
   } catch (cause) {
     connection?.close()

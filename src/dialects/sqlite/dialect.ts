@@ -8,6 +8,7 @@ import {quotedText, standardSql} from '../shared/standard-sql.js'
 import {claim, selectHeads} from './claim.js'
 import {contains} from './contains.js'
 import {diagnose} from './diagnose.js'
+import {findKnownFault} from './known-faults.js'
 import {sqliteMigration} from './migration.js'
 import {mendStatistics} from './statistics.js'
 import {sqliteKysely, sqliteTransactions} from './transactions.js'
@@ -20,7 +21,10 @@ export const sqliteDialect: Dialect = {
   ...standardSql,
   kind: 'sqlite',
   compile: compilerOf(SqliteQueryCompiler),
-  compileInline: compilerOf(SqliteQueryCompiler, {plain: quotedText, hex: (digits) => `cast(x'${digits}' as text)`}),
+  compileInline: compilerOf(SqliteQueryCompiler, {
+    plain: quotedText,
+    encoded: (bytes) => `cast(x'${bytes.toString('hex')}' as text)`,
+  }),
   hasSchemas: false,
   hasOneWriter: true,
   transactions: sqliteTransactions,
@@ -49,6 +53,7 @@ export const sqliteDialect: Dialect = {
   claim,
   changeCounter: sql`pragma data_version`,
   mendStatistics,
+  findKnownFault,
   diagnose,
 }
 

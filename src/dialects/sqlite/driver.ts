@@ -1,4 +1,5 @@
 import type {Driver, Fault} from '../../database/driver.js'
+import {FileWatch} from './file-watch.js'
 import {parseSqliteUrl, type SqliteTarget} from './url.js'
 
 const BY_CODE: ReadonlyArray<readonly [RegExp, Fault]> = [
@@ -9,7 +10,12 @@ const BY_CODE: ReadonlyArray<readonly [RegExp, Fault]> = [
 
 export const sqliteDriver: Driver = {
   parseUrl: parseSqliteUrl,
-  connector: (target: SqliteTarget) => async (options) => (await import('./connection.js')).openSqlite(target, options),
+  connector(target: SqliteTarget) {
+    const file = new FileWatch(target)
+    return async (options) => (await import('./connection.js')).openSqlite(target, file, options)
+  },
+  reasonOf: ({code, message}) =>
+    code === 'SQLITE_ERROR' && /^no such (table|column)/.test(String(message)) ? 'schema' : undefined,
   classify: ({code}) => BY_CODE.find(([pattern]) => pattern.test(String(code)))?.[1],
   // A quota or a file size limit comes as a plain I/O error.
   adviceOn: ({code}) => (/^SQLITE_(FULL|IOERR)/.test(String(code)) ? 'Check the free space on its disk.' : undefined),
