@@ -161,6 +161,8 @@ describe('a database URL', () => {
     ['Data Source=app.db', /not well formed/],
     ['$DATABASE_URL', /not well formed/],
     ['"postgres://ann:4711@db/shop"', /not well formed/],
+    ['dbname=postgres://ann:4711@db/shop', /another URL/],
+    ['postgres:///shop?host=ann:4711%40db', /has a login/],
     ['host=db;password=4711', /keyword=value/],
     ['dbname= password=4711', /keyword=value/],
     ["host=db password='4711", /keyword=value/],

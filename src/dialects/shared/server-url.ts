@@ -78,6 +78,10 @@ export function toServerTarget(kind: DatabaseKind, address: Address, own: OwnSet
   const {scheme, parameters} = address
   const hosts = readHosts(address, own.addresses)
   const database = parameters.take('dbname', 'database') ?? (address.database || parameters.take('db'))
+  // Both are printed, and libpq lets `dbname` hold a whole URL.
+  if ([database ?? '', ...hosts.map(({name}) => name)].some((text) => /:.*@|:\/\/|password\s*=/i.test(text))) {
+    refuseUrl("has a login or another URL in place of a host or of the database's name.")
+  }
   const shownHosts = hosts.map(({name, port}) => (port ? `${name}:${port}` : name)).join(',')
   const shownUser = address.user ? `${encodeURIComponent(address.user)}@` : ''
   const forDriver = Object.entries(own.parameters).filter((entry): entry is [string, string] => entry[1] !== undefined)

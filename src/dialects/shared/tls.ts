@@ -1,6 +1,5 @@
 // Turns the TLS parameters of many clients into Node's options. If they disagree, the strictest mode counts.
 import {existsSync, readFileSync} from 'node:fs'
-import {resolve} from 'node:path'
 import type {ConnectionOptions, SecureVersion} from 'node:tls'
 import {InvalidOptionError} from '../../task/errors.js'
 import {messageOf, quote} from '../../task/text.js'
@@ -229,7 +228,7 @@ function readFile(given: string): Buffer {
   // MySQL Shell puts a path in parentheses, and Prisma's paths start in its own folder.
   const path = given.replace(/^\((.*)\)$/, '$1')
   try {
-    return readFileSync([path, resolve('prisma', path)].find(existsSync) ?? path)
+    return readFileSync([path, `prisma/${path}`].find(existsSync) ?? path)
   } catch (error) {
     throw new InvalidOptionError(`Cannot read a TLS file for the database: ${messageOf(error)}`)
   }

@@ -80,7 +80,7 @@ function absoluteOrRelative(absolute: string, relative: string): Reading {
  */
 function besidePrisma(path: string): Reading {
   const prismas = resolve('prisma', path)
-  if (path === '' || isAbsolute(path) || !existsSync(prismas)) return {path}
+  if (path === '' || isAbsolute(path) || !existsSync('prisma') || !existsSync(prismas)) return {path}
   if (existsSync(path)) return {path, other: prismas}
   return refuseUrl(`names a file that does not exist, and Prisma's is in its own folder. ${howToChoose(prismas, path)}`)
 }
