@@ -24,12 +24,24 @@ export function openLog(level: string, format: 'text' | 'json'): WorkerLog {
     {
       level,
       base: null,
-      timestamp: pino.stdTimeFunctions.isoTime,
+      timestamp: cachedTimestamp(),
       formatters: {level: (label) => ({level: label}), log: renameReservedFields},
     },
     {write: (json) => output.write(`${render(json)}\n`, IMPORTANT_LINE.test(json))},
   )
   return {logger, output}
+}
+
+/** Formatting the time is a large part of a line's cost, and a busy worker logs many lines in each millisecond. */
+function cachedTimestamp(): () => string {
+  let formattedAt = 0
+  let field = ''
+  return () => {
+    const now = Date.now()
+    if (now !== formattedAt) field = `,"time":"${new Date(now).toISOString()}"`
+    formattedAt = now
+    return field
+  }
 }
 
 /** JSON readers keep the last of two equal names, so a handler's `level` field would replace the log level. */
