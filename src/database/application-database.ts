@@ -41,13 +41,10 @@ export class ApplicationDatabase implements Database {
       try {
         return await connection.transaction().execute(async (tx) => {
           await this.dialect.kysely.afterBegin?.(queryThrough(tx))
-          const result = await work(tx)
-          await this.dialect.kysely.beforeCommit?.(queryThrough(tx))
-          return result
+          return work(tx)
         })
       } catch (error) {
-        await afterError?.(error)
-        throw error
+        throw afterError ? await afterError(error) : error
       }
     })
   }
@@ -125,8 +122,7 @@ export class ApplicationDatabase implements Database {
             try {
               return await send(statement)
             } catch (error) {
-              await afterError?.(error)
-              throw error
+              throw afterError ? await afterError(error) : error
             }
           }
           if (!late) await new Promise<void>((giveBack) => resolve({query, giveBack}))

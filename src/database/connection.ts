@@ -32,6 +32,8 @@ export interface QueryResult {
   changed?: number
   /** The first id that an insert made, if the driver reports it. */
   insertId?: string
+  /** MySQL's status flags after a statement that returns no rows, if the driver reports them. */
+  serverStatus?: number
 }
 
 /** Sends one statement. An embedded database answers at once, so our transactions on it never span an `await`. */
@@ -44,8 +46,6 @@ export interface Connection {
   readonly broken: boolean
   /** True if there is no socket that could drop or stall. */
   readonly isLocal?: boolean
-  /** Present if the driver can tell without sending a statement. */
-  readonly inTransaction?: boolean
   /** Sets whether the connection keeps the process alive. An idle connection does not. */
   holdProcess(hold: boolean): void
   /** Closes the connection in an orderly way, without waiting for the server's answer. */

@@ -2,7 +2,7 @@ import type {Kysely, Dialect as KyselyDialect} from 'kysely'
 import type {Finding} from '../task/reports.js'
 import type {TableClock} from './clock.js'
 import type {Compile, Sql} from './compile.js'
-import type {Connection, DatabaseKind, Query, QueryResult, Statement} from './connection.js'
+import type {DatabaseKind, Query, QueryResult, Statement} from './connection.js'
 import type {DriverError, Fault} from './driver.js'
 import type {Expressions, Rowset} from './expressions.js'
 import type {DbOperation} from './operation.js'
@@ -29,6 +29,8 @@ export interface Dialect extends Expressions {
   readonly hasSchemas: boolean
   /** True if the whole database has one write lock, so that a second connection would only wait. */
   readonly hasOneWriter: boolean
+  /** Selects as `name` the schema or database in which this session finds the task table. Temporary tables do not count. */
+  schemaOf(tables: Tables): Sql
   readonly transactions: TransactionSupport
   readonly kysely: KyselySupport
   readonly migration: MigrationSupport
@@ -52,6 +54,15 @@ export interface Dialect extends Expressions {
   diagnose(db: SqlContext): DbOperation<Finding[]>
 }
 
+/**
+ * What a statement does to an open transaction, going by its text.
+ * - `reads`, `writes`: it cannot end the transaction. A read that locks counts as a write.
+ * - `sets`, `unknown`: only the server can tell. `sets` changes the session, and no rows.
+ * - `commitsFirst`: the database commits before it runs the statement.
+ * - `ends`: it is meant to end the transaction.
+ */
+export type StatementEffect = 'reads' | 'writes' | 'sets' | 'unknown' | 'commitsFirst' | 'ends'
+
 export interface TransactionSupport {
   /** Begins a transaction on our own connection. If `idleLimit` is given, the server ends it after that long a silence. */
   beginOwn(idleLimit?: number): string
@@ -61,8 +72,19 @@ export interface TransactionSupport {
   readonly beginLent: readonly string[]
   /** Begins a transaction that is handed to the application. */
   beginForCaller(isolationLevel?: string): readonly string[]
-  /** Returns whether the database has rolled back the whole transaction by itself after a statement's error. */
-  hasRolledBack(fault: Fault, connection: Connection): boolean
+  effectOf(sql: string): StatementEffect
+  /** Returns whether the transaction is still open after a statement's error. Every statement must use one connection. */
+  survived(fault: Fault): DbOperation<boolean>
+  /** Present if an error spoils the transaction. Returns whether a statement was refused only for an earlier error. */
+  isAborted?(error: unknown): boolean
+  /** Asks the server whether a caller's handle is in a transaction. It does no harm if the handle is a pool. */
+  isOpen?(tables: Tables): DbOperation<boolean>
+  /** Identifies the session among all that the server has. */
+  readonly connectionId?: Sql
+  /** Present if a temporary table can hide the task table even when that is named in full. */
+  readonly hidingTable?: {exists(tables: Tables): DbOperation<boolean>; drop(tables: Tables): Sql}
+  /** Cancels the statements that other connections of this user are running, if their text holds `tag`. */
+  readonly cancelTagged?: (tag: string) => DbOperation<void>
   /** Returns undefined unless `handle` is a pool or a connection of this database's npm package. */
   recognize(handle: object): DriverHandle | 'pool' | undefined
 }
@@ -72,12 +94,12 @@ export interface DriverHandle {
   query: Query
   /** True if the transaction may end before any asynchronous work gets its turn. */
   isSynchronous?: boolean
-  /** Returns true if the driver knows, without sending a statement, that no transaction is open. */
-  isOutsideTransaction(): boolean
+  /** Returns whether a transaction is open, or undefined if the driver cannot be sure without sending a statement. */
+  isInTransaction(): boolean | undefined
 }
 
-/** Is told of each error on a lent connection, before the connection goes back to its pool. */
-export type AfterError = (error: unknown) => Promise<void>
+/** Is told of each error on a lent connection, before the connection goes back to its pool. Returns the error to throw. */
+export type AfterError = (error: unknown) => Promise<unknown>
 
 export interface KyselySupport {
   /** What Kysely compiles one parameter and the identifier `a` to. It tells which database an instance is for. */
@@ -86,9 +108,8 @@ export interface KyselySupport {
   stockDialect(connect: () => Promise<never>): KyselyDialect
   /** Makes a connection of the application's pool safe to hold for a long time. */
   guard?(connection: Kysely<unknown>): Promise<AfterError>
-  /** These two run inside a transaction that the application's instance opened for us. */
+  /** Runs first in a transaction that the application's instance opened for us. */
   afterBegin?(query: Query): Promise<void>
-  beforeCommit?(query: Query): Promise<void>
 }
 
 export interface MigrationSupport {
@@ -140,6 +161,8 @@ export interface IndexToBuild {
 /** Rows to insert. A value that all rows share is written once, and a column's default is not written at all. */
 export interface Insertion {
   count: number
+  /** What the first row can be recognised by. */
+  first: {key: string; argument: string | null}
   columns: Sql
   /** The values that differ from row to row. It is empty if and only if there is one row. */
   varying: Rowset

@@ -32,6 +32,8 @@ export interface Driver {
   reasonOf(error: DriverError): Reason | undefined
   /** Asks a server whether it takes writes, by every sign that it gives. */
   takesWrites?(query: Query): Promise<boolean>
+  /** Returns whether the error is one that the server gives only for a statement that it has not applied. */
+  isRefusal(error: DriverError): boolean
   /** Returns a sentence that says what to do about an outage, if the error's own message does not. */
   adviceOn?(error: DriverError): string | undefined
   /** Returns what the application has set globally on the npm package. Another thread has its own copy of that. */
@@ -42,4 +44,6 @@ export interface Driver {
 }
 
 /** The members by which the drivers' errors are told apart. */
-export type DriverError = Readonly<Partial<Record<'code' | 'errno' | 'fatal' | 'message' | 'routine', unknown>>>
+export type DriverError = Readonly<
+  Partial<Record<'code' | 'errno' | 'fatal' | 'message' | 'routine' | 'severity' | 'sqlState', unknown>>
+>

@@ -23,6 +23,17 @@ export function reasonOf(error: unknown): Reason | undefined {
   return Object.values(DRIVERS).flatMap((driver) => driver.reasonOf(error ?? {}) ?? [])[0]
 }
 
+/**
+ * Returns whether an error proves that its statement was not applied. A proxy or a pooler sends error packets of its
+ * own, also after the server has committed, so an error that is not known to be a refusal proves nothing.
+ */
+export function provesRefusal(error: unknown): boolean {
+  if (error instanceof DatabaseError) return provesRefusal(error.cause)
+  const fault = classify(error)
+  if (fault !== 'other') return fault !== 'unavailable'
+  return Object.values(DRIVERS).some((driver) => driver.isRefusal(error ?? {}))
+}
+
 /** Wraps a driver's error in one of ours. */
 export function toOwnError(error: unknown, description: string): TaskCliError {
   if (error instanceof TaskCliError) return error

@@ -1,11 +1,14 @@
-import type {Kysely} from 'kysely'
+import {type Kysely, sql} from 'kysely'
 import {InvalidOptionError, InvalidStateError} from '../task/errors.js'
-import type {Query} from './connection.js'
-import type {Dialect, DriverHandle} from './dialect.js'
+import {andThen, type Query} from './connection.js'
+import type {Dialect, DriverHandle, SqlContext} from './dialect.js'
 import {DIALECTS, dialectOf} from './dialects.js'
 import {isKysely, queryThrough} from './kysely-handles.js'
+import {type DbOperation, selectOne} from './operation.js'
 import {fromDriverResult} from './result.js'
 import {type Session, type SqlTarget, transactionSession} from './session.js'
+import {hiddenTableError} from './transaction-guard.js'
+import {Turns} from './turns.js'
 
 /** Lets any ORM that can run SQL lend its transaction. */
 export interface TransactionAdapter {
@@ -27,6 +30,7 @@ export interface JoinedTransaction extends Omit<DriverHandle, 'query'> {
   session: Session
 }
 
+const adapterTurns = new WeakMap<SqlTarget, Turns>()
 const joined = new WeakMap<SqlTarget, WeakMap<object, JoinedTransaction>>()
 
 /** The same handle always gets the same session, so that concurrent calls on the handle take turns. */
@@ -36,12 +40,20 @@ export function joinTransaction(target: SqlTarget, handle: ForeignTransaction): 
   const transaction =
     known.get(handle) ?? (isAdapter(handle) ? joinAdapter(target, handle) : joinHandle(target, handle))
   joined.set(target, known.set(handle, transaction))
-  if (transaction.isOutsideTransaction()) {
-    throw new InvalidStateError(
-      'What runWithTx was given is not in a transaction, so the task would commit on its own.',
-    )
-  }
+  if (transaction.isInTransaction() === false) throw notInTransaction()
   return transaction
+}
+
+/** The first step of an operation in a caller's transaction. Throws if a write would commit on its own, or go astray. */
+export function* checkJoined({dialect, tables}: SqlContext, transaction: JoinedTransaction): DbOperation<void> {
+  const {hidingTable, isOpen} = dialect.transactions
+  if (hidingTable && (yield* hidingTable.exists(tables))) throw hiddenTableError(tables)
+  // This comes last, so that it follows a commit or a rollback that the caller sent without waiting for us.
+  if (!(transaction.isInTransaction() ?? (!isOpen || (yield* isOpen(tables))))) throw notInTransaction()
+}
+
+function notInTransaction(): InvalidStateError {
+  return new InvalidStateError('What runWithTx was given is not in a transaction, so the task would commit on its own.')
 }
 
 function isAdapter(handle: object): handle is TransactionAdapter {
@@ -54,7 +66,29 @@ function joinAdapter(target: SqlTarget, adapter: TransactionAdapter): JoinedTran
     const answer = adapter.runSql(sql)
     return isThenable(answer) ? Promise.resolve(answer).then(fromDriverResult) : fromDriverResult(answer)
   }
-  return {session: transactionSession(target, query, target.dialect.compileInline), isOutsideTransaction: () => false}
+  const own = transactionSession(target, query, target.dialect.compileInline)
+  const turns = adapterTurns.get(target) ?? new Turns()
+  adapterTurns.set(target, turns)
+  // Callers make a new adapter for each call. Those on one connection must take turns, or their ids would get mixed up.
+  const session: Session = {
+    run: (operation) =>
+      andThen(
+        own.run(() => identifyConnection(target.dialect)),
+        (id) =>
+          target.dialect.transactions.connectionId ? turns.take(() => own.run(operation), id) : own.run(operation),
+      ),
+  }
+  return {session, isInTransaction: () => undefined}
+}
+
+/** It also shows, before anything is written, that the adapter returns rows. */
+function* identifyConnection(dialect: Dialect): DbOperation<string> {
+  const id = dialect.digits(dialect.transactions.connectionId ?? sql`1`)
+  const answer = (yield* selectOne<{answer?: unknown} | null>(sql`select ${id} as answer`))?.answer
+  if (typeof answer === 'string') return answer
+  throw new InvalidOptionError(
+    "runSql must return the statement's rows as objects, or the driver's result. Use the ORM's call for queries, not the one that returns a count.",
+  )
 }
 
 function joinHandle(target: SqlTarget, handle: object): JoinedTransaction {
@@ -77,10 +111,11 @@ interface Recognized {
 }
 
 function recognizeKysely(handle: Kysely<unknown> & {isCommitted?: boolean; isRolledBack?: boolean}): Recognized {
-  const isOutsideTransaction = (): boolean => handle.isCommitted === true || handle.isRolledBack === true
+  // Kysely knows nothing of a commit that was typed, or that the database made by itself.
+  const isInTransaction = (): false | undefined => (handle.isCommitted || handle.isRolledBack ? false : undefined)
   return {
     dialect: dialectOf(handle),
-    found: handle.isTransaction ? {query: queryThrough(handle), isOutsideTransaction} : 'pool',
+    found: handle.isTransaction ? {query: queryThrough(handle), isInTransaction} : 'pool',
   }
 }
 

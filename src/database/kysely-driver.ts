@@ -26,21 +26,14 @@ export function kyselyOnPool(dialect: Dialect, pool: Pool): Kysely<unknown> {
 }
 
 /** A connection as Kysely sees it, for one loan. */
-class Loan implements DatabaseConnection {
+export class Loan implements DatabaseConnection {
   returned = false
-  /** The error with which the database ended the transaction by itself. */
-  #ended: unknown
 
-  constructor(
-    readonly connection: Connection,
-    private readonly transactions: TransactionSupport,
-  ) {}
+  constructor(readonly connection: Connection) {}
 
   async executeQuery<Row>({sql, parameters}: Pick<CompiledQuery, 'sql' | 'parameters'>): Promise<QueryResult<Row>> {
     // A `tx` kept past its end would otherwise write into someone else's transaction.
     if (this.returned) throw new Error('The transaction has ended.')
-    // The connection would go on in autocommit, and a caller who swallowed the error would commit half.
-    if (this.#ended && sql !== 'rollback') throw this.#ended
     try {
       const {rows, affected, changed, insertId} = await this.connection.query({sql, parameters})
       return {
@@ -50,16 +43,18 @@ class Loan implements DatabaseConnection {
         insertId: insertId ? BigInt(insertId) : undefined,
       }
     } catch (error) {
-      const fault = classify(error)
-      const hasEnded = fault === 'unavailable' || this.transactions.hasRolledBack(fault, this.connection)
-      if (hasEnded && !sql.startsWith('begin')) this.#ended = error
-      if (fault === 'unavailable' && !this.connection.isLocal) this.connection.destroy()
+      if (classify(error) === 'unavailable') this.cut()
       throw error
     }
   }
 
   async *streamQuery<Row>(query: CompiledQuery): AsyncIterableIterator<QueryResult<Row>> {
     yield await this.executeQuery<Row>(query)
+  }
+
+  /** Drops the connection, which makes the server roll back. It does nothing once the loan has ended. */
+  cut(): void {
+    if (!this.returned && !this.connection.isLocal) this.connection.destroy()
   }
 
   async send(sql: string): Promise<void> {
@@ -76,7 +71,7 @@ class PoolDriver implements Driver {
   async init(): Promise<void> {}
 
   async acquireConnection(): Promise<Loan> {
-    return new Loan(await this.pool.acquire(), this.transactions)
+    return new Loan(await this.pool.acquire())
   }
 
   async beginTransaction(loan: Loan, {isolationLevel}: TransactionSettings): Promise<void> {

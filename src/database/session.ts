@@ -1,9 +1,10 @@
-import {isPromise, sleep} from '../task/host.js'
+import {sleep} from '../task/host.js'
 import type {Borrow} from './borrow.js'
 import {andThen, type MaybePromise, type Query} from './connection.js'
 import type {Dialect} from './dialect.js'
 import {classify, toOwnError} from './faults.js'
 import {type Boundaries, type DbOperation, runOperation, savepoint} from './operation.js'
+import {Turns} from './turns.js'
 
 /** Somewhere to run operations. */
 export interface Session {
@@ -50,19 +51,9 @@ const WITHIN_CALLER = savepoint('task_cli')
  * the whole transaction with it; and errors stay the driver's own, which is what the caller's retry loop looks for.
  */
 export function transactionSession(target: SqlTarget, query: Query, compile = target.dialect.compile): Session {
-  let busy: Promise<void> | undefined
+  const turns = new Turns()
   return {
-    run<T>(operation: () => DbOperation<T>) {
-      const result = andThen(busy, () => runOperation(operation(), observed(target, query), compile, WITHIN_CALLER))
-      if (isPromise(result)) {
-        const free = (): void => {
-          if (busy === turn) busy = undefined
-        }
-        const turn: Promise<void> = result.then(free, free)
-        busy = turn
-      }
-      return result
-    },
+    run: (operation) => turns.take(() => runOperation(operation(), observed(target, query), compile, WITHIN_CALLER)),
   }
 }
 

@@ -22,12 +22,14 @@ export class Tables {
   readonly workers: Sql
   readonly keys: Sql
   readonly upkeep: Sql
+  #located: Tables | undefined
 
   constructor(
     readonly given: string,
-    hasSchemas: boolean,
+    private readonly hasSchemas: boolean,
     /** The schema that was chosen for a URL that names one. */
     readonly schemaOfUrl?: string,
+    foundIn?: string,
   ) {
     const parts = given.split('.')
     // A question mark would be taken for a placeholder by some ORMs.
@@ -39,7 +41,7 @@ export class Tables {
       )
     }
     this.name = parts.pop() as string
-    this.schema = parts.pop() ?? schemaOfUrl
+    this.schema = parts.pop() ?? schemaOfUrl ?? foundIn
     this.tasks = this.identifier('tasks')
     this.migrations = this.identifier('migrations')
     this.settings = this.identifier('settings')
@@ -50,6 +52,13 @@ export class Tables {
 
   inSchemaOfUrl(schema: string): Tables {
     return new Tables(this.given, true, schema)
+  }
+
+  /** Returns the same tables, named with their schema, so that no setting of a session decides which are meant. */
+  locatedIn(schema: string | undefined): Tables {
+    if (schema === undefined || this.schema !== undefined) return this
+    if (this.#located?.schema !== schema) this.#located = new Tables(this.given, this.hasSchemas, undefined, schema)
+    return this.#located
   }
 
   nameOf(role: string): string {

@@ -20,18 +20,22 @@ export interface TransactionHook {
 export class CommitHook implements TransactionHook {
   /** The tasks to start, by id. */
   readonly hooked = new Map<string, ClaimedTask>()
+  /** How many tasks are inserted as running. */
+  marked = 0
   #reserved = 0
   #wakeUp: WakeUp | undefined
 
-  /** Marks the tasks that get a slot. It never waits for one. */
+  /** Marks the tasks that get a slot. It never waits for one. `promised` slots are free, but meant for earlier tasks. */
   constructor(
     private readonly runtime: Runtime,
     readonly worker: Worker | undefined,
     tasks: readonly NewTask[],
+    promised = 0,
   ) {
     const first = tasks[0]
     if (!worker || !first || first.due || needsBackgroundJob(first) || !worker.mayStartUnclaimed(first.key)) return
-    this.#reserved = Math.min(tasks.length, worker.spareSlots)
+    this.#reserved = Math.min(tasks.length, Math.max(0, worker.spareSlots - promised))
+    this.marked = this.#reserved
     worker.slots.reserve(this.#reserved)
     for (const task of tasks.slice(0, this.#reserved)) task.workerId = worker.id
   }
@@ -75,7 +79,20 @@ export class CommitHook implements TransactionHook {
   }
 
   rolledBack(): void {
+    this.freeSlots()
+    this.marked = 0
+  }
+
+  freeSlots(): void {
     if (this.#reserved > 0) this.worker?.slots.unreserve(this.#reserved)
     this.#reserved = 0
+  }
+
+  /** After `freeSlots`, takes a slot for one task again. Returns false if none is spare. */
+  retakeSlot(): boolean {
+    if (!this.worker?.spareSlots) return false
+    this.worker.slots.reserve(1)
+    this.#reserved++
+    return true
   }
 }

@@ -1,7 +1,7 @@
 import {andThen} from '../database/connection.js'
 import {classify} from '../database/faults.js'
-import {type ForeignTransaction, joinTransaction} from '../database/foreign-transaction.js'
-import {enqueueTasks, mayWaitToInsert} from '../features/at-enqueue.js'
+import {checkJoined, type ForeignTransaction, joinTransaction} from '../database/foreign-transaction.js'
+import {enqueueTasks, KeyWaiters, mayWaitToInsert} from '../features/at-enqueue.js'
 import type {Runtime} from '../runtime/runtime.js'
 import type {Inserted, NewTask} from '../store/insertion.js'
 import {InvalidOptionError} from '../task/errors.js'
@@ -18,9 +18,19 @@ const REMEMBERED_IDS = 1024
 
 const idsOf = (inserted: readonly Inserted[]): string[] => inserted.map(({id}) => id)
 
+/** A caller's handle may have changed the rows on their way to us, as an ORM that renames columns does. */
+function checkIds(inserted: Inserted[], count: number): Inserted[] {
+  if (inserted.length === count && inserted.every(({id}) => typeof id === 'string' && /^[1-9]\d*$/.test(id)))
+    return inserted
+  throw new InvalidOptionError(
+    "The new task's id cannot be read, so roll the transaction back. runSql must return every statement's rows unchanged, an insert's too.",
+  )
+}
+
 /** Stores tasks: on their own, in a transaction of the manager's, or in one that the application opened. */
 export class Enqueuer {
   readonly #shared: SharedInserts
+  readonly #waiters: KeyWaiters
   readonly #recentIds = new Array<string>(REMEMBERED_IDS)
   #committed = 0
   #inFlight = 0
@@ -32,6 +42,7 @@ export class Enqueuer {
     private readonly currentWorker: () => Worker | undefined,
   ) {
     this.#shared = new SharedInserts(runtime.store)
+    this.#waiters = new KeyWaiters(runtime.store)
   }
 
   /** Joins the transaction that the caller is in, if any. */
@@ -73,18 +84,28 @@ export class Enqueuer {
     try {
       const prepared = prepareTasks(this.runtime, request)
       const tasks = isPromise(prepared) ? await prepared : prepared
-      const hook = new CommitHook(this.runtime, this.currentWorker(), tasks)
       const [first] = tasks
-      const ids = await this.#insert(hook, tasks, () => {
-        if (!first || mayWaitToInsert(first)) return store.runAsOperator(enqueueTasks, tasks)
-        return tasks.length === 1 ? this.#shared.insert(first) : store.runAsWorker(enqueueTasks, tasks)
-      })
-      hook.committed()
+      const ids = await (!first || mayWaitToInsert(first)
+        ? this.#waiters.outsideTransaction((wait) =>
+            this.#commit(tasks, () => store.runAsOperator(enqueueTasks, tasks, wait)),
+          )
+        : this.#commit(tasks, () =>
+            tasks.length === 1 ? this.#shared.insert(first) : store.runAsWorker(enqueueTasks, tasks),
+          ))
       this.#remember(ids)
       return ids
     } finally {
       if (--this.#inFlight === 0) for (const resolve of this.#onDrained.splice(0)) resolve()
     }
+  }
+
+  async #commit(tasks: NewTask[], insert: () => Promise<Inserted[]>): Promise<string[]> {
+    // An earlier try may have marked the tasks for slots that it has given back.
+    for (const task of tasks) task.workerId = null
+    const hook = new CommitHook(this.runtime, this.currentWorker(), tasks)
+    const ids = await this.#insert(hook, tasks, insert)
+    hook.committed()
+    return ids
   }
 
   #enqueueIn(scope: TransactionScope, request: EnqueueRequest): Promise<string[]> {
@@ -93,15 +114,15 @@ export class Enqueuer {
     return scope.include(async () => {
       const prepared = prepareTasks(runtime, request)
       const tasks = isPromise(prepared) ? await prepared : prepared
+      transaction.guard.check()
       const hook = runtime.settings.dryRun
         ? new DryRunHook(runtime, tasks)
-        : new CommitHook(runtime, this.currentWorker(), tasks)
-      const ids = await this.#insert(hook, tasks, () => transaction.run(enqueueTasks, tasks)).catch(
-        async (error: unknown) => {
-          if (classify(error) === 'conflict') await transaction.lose(error)
-          throw error
-        },
-      )
+        : transaction.reserveSlots((promised) => new CommitHook(runtime, this.currentWorker(), tasks, promised))
+      const insert = (): Promise<Inserted[]> => transaction.run(enqueueTasks, tasks, this.#waiters.inTransaction)
+      const ids = await this.#insert(hook, tasks, insert).catch((error: unknown) => {
+        if (classify(error) === 'conflict') transaction.guard.end(error)
+        throw error
+      })
       transaction.add(hook)
       transaction.add(this.#rememberOnCommit(ids.slice(-REMEMBERED_IDS / 8)))
       return ids
@@ -110,13 +131,19 @@ export class Enqueuer {
 
   #enqueueForeign(handle: ForeignTransaction, request: EnqueueRequest): string[] | Promise<string[]> {
     const {store} = this.runtime
-    const {session, isSynchronous} = joinTransaction(store.database, handle)
+    const joined = joinTransaction(store.database, handle)
     const prepared = prepareTasks(this.runtime, request)
-    if (isSynchronous && isPromise(prepared)) {
+    if (joined.isSynchronous && isPromise(prepared)) {
       prepared.catch(() => {})
       throw new InvalidOptionError('An asynchronous schema cannot be checked inside a better-sqlite3 transaction.')
     }
-    const inserted = andThen(prepared, (tasks) => store.runNow(session, enqueueTasks, tasks))
+    const wait = this.#waiters.inTransaction
+    const inserted = andThen(prepared, (tasks) =>
+      store.runForCaller(joined.session, function* (db) {
+        yield* checkJoined(db, joined)
+        return checkIds(yield* enqueueTasks(db, tasks, wait), tasks.length)
+      }),
+    )
     return andThen(inserted, (results) => {
       // We will not be told of the commit, so the local worker scans often for a while.
       this.currentWorker()?.wake({scan: true})

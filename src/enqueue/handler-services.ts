@@ -1,12 +1,14 @@
 import {classify} from '../database/faults.js'
 import {MAX_CONFLICTS, pauseAfterConflict} from '../database/session.js'
+import {CommittedEarlyError} from '../database/transaction-guard.js'
 import type {Runtime} from '../runtime/runtime.js'
 import {writeOutcomes} from '../store/outcomes.js'
 import {hasSucceeded} from '../store/running-rows.js'
-import {InvalidStateError, StaleAttemptError} from '../task/errors.js'
+import {InvalidStateError, NonRetryableError, StaleAttemptError} from '../task/errors.js'
 import type {Attempt, HandlerServices} from '../worker/attempt.js'
 import type {Worker} from '../worker/worker.js'
 import type {Enqueuer} from './enqueuer.js'
+import type {OpenTransaction} from './open-transaction.js'
 import type {TransactionCallback, Transactions} from './transactions.js'
 
 /** `task.run`, `task.transaction` and `task.logger`, for the handlers of one worker. */
@@ -44,8 +46,10 @@ export function handlerServices(
     checkMaySucceed(attempt)
     let hasReturned = false
     let success: Attempt['success']
+    const controller = new AbortController()
+    const stopWatching = attempt.whenOver(() => controller.abort(noLongerCurrent(attempt.interruption?.error)))
     try {
-      const result = await transactions.run(callback, async (transaction, value) => {
+      const last = async (transaction: OpenTransaction, value: unknown): Promise<void> => {
         hasReturned = true
         // Last, so that the row is locked only for the moment of the commit.
         const {id, outcomeBuilder} = worker()
@@ -54,10 +58,13 @@ export function handlerServices(
         if ((await transaction.run(writeOutcomes, id, [outcome])) === 0) throw noLongerCurrent()
         success = {result: value, committed: false}
         attempt.success = success
-      })
+      }
+      const result = await transactions.run(callback, {last, signal: controller.signal})
       if (success) success.committed = true
       return {result}
     } catch (error) {
+      // A retry would repeat the writes that were committed.
+      if (error instanceof CommittedEarlyError) throw new NonRetryableError(error.message, {cause: error})
       if (!hasReturned) throw error
       // It may be only the commit's reply that was lost. If that stays unknown, the fence still keeps a success.
       const {id, attempt: number} = attempt.row
@@ -67,6 +74,8 @@ export function handlerServices(
       }
       if (attempt.success === success) attempt.success = undefined
       return {error}
+    } finally {
+      stopWatching()
     }
   }
 }

@@ -1,9 +1,14 @@
 import type {Transaction} from 'kysely'
 import type {Query} from '../database/connection.js'
 import {savepoint} from '../database/operation.js'
+import type {TransactionGuard} from '../database/transaction-guard.js'
 import {confirmHeld, giveBackUnstarted} from '../store/running-rows.js'
 import type {Run} from '../store/store.js'
+import {clearTimer, setTimer} from '../task/host.js'
 import {CommitHook, type TransactionHook} from './commit-hook.js'
+
+/** A transaction that stays open for longer gives its slots back, and takes what is spare at its commit. */
+const KEEP_SLOTS_FOR = 100
 
 /** A transaction of the manager's, and what has been enqueued in it so far. */
 export class OpenTransaction {
@@ -12,14 +17,34 @@ export class OpenTransaction {
   /** The hook that last took each id. A database may give an id out again after a rollback to a savepoint. */
   readonly #hookOfId = new Map<string, CommitHook>()
   #savepoints = 0
-  #lost: {error: unknown} | undefined
+  /** The hooks whose tasks are inserted as running, also while that insert is still on its way. */
+  #withSlots: CommitHook[] = []
+  #slotTimer: NodeJS.Timeout | undefined
+  #hasFreedSlots = false
 
   constructor(
     readonly tx: Transaction<unknown>,
     private readonly query: Query,
     /** Runs store operations inside it. */
     readonly run: Run,
+    readonly guard: TransactionGuard,
   ) {}
+
+  /** Makes a commit hook, and sees to it that the hook does not keep its slots from other tasks for long. */
+  reserveSlots(makeHook: (promised: number) => CommitHook): CommitHook {
+    this.#withSlots = this.#withSlots.filter(({marked}) => marked > 0)
+    const hook = makeHook(this.#hasFreedSlots ? this.#withSlots.reduce((sum, {marked}) => sum + marked, 0) : 0)
+    if (hook.marked === 0) return hook
+    this.#withSlots.push(hook)
+    if (this.#hasFreedSlots) hook.freeSlots()
+    else this.#slotTimer ??= setTimer(() => this.#freeSlots(), KEEP_SLOTS_FOR).unref()
+    return hook
+  }
+
+  #freeSlots(): void {
+    this.#hasFreedSlots = true
+    for (const hook of this.#withSlots) hook.freeSlots()
+  }
 
   add(hook: TransactionHook): void {
     this.#hooks.push(hook)
@@ -41,20 +66,10 @@ export class OpenTransaction {
       return result
     } catch (error) {
       // If even this fails, the whole transaction is lost, and the first error is the one that says why.
-      await this.#send(rollback).catch(() => this.lose(error))
+      await this.#send(rollback).catch(() => this.guard.end(error))
       for (const hook of this.#hooks.splice(mark)) await hook.rolledBack()
       throw error
     }
-  }
-
-  /**
-   * The database has rolled the transaction back by itself. A caller who catches the error would go on in autocommit,
-   * so what follows is held in a new transaction, which `confirm` makes roll back.
-   */
-  async lose(error: unknown): Promise<void> {
-    if (this.#lost) return
-    this.#lost = {error}
-    await this.#send(['begin']).catch(() => {})
   }
 
   /**
@@ -62,7 +77,8 @@ export class OpenTransaction {
    * asked which of the hooked tasks are really there.
    */
   async confirm(): Promise<void> {
-    if (this.#lost) throw this.#lost.error
+    this.guard.check()
+    clearTimer(this.#slotTimer)
     const hooks = this.#hooks.filter((hook) => hook instanceof CommitHook)
     for (const worker of new Set(hooks.map((hook) => hook.worker))) {
       const tasks = hooks.flatMap((hook) => (hook.worker === worker ? [...hook.hooked.values()] : []))
@@ -72,8 +88,10 @@ export class OpenTransaction {
         worker.id,
         tasks.map(({id}) => id),
       )
-      // The worker may have been stopped, or the key paused, while the transaction was open.
-      const barred = tasks.filter(({id, key}) => held.has(id) && !worker.mayStartUnclaimed(key)).map(({id}) => id)
+      // While the transaction was open, the worker may have been stopped, the key paused, or the slot taken.
+      const mayStart = (id: string, key: string): boolean =>
+        worker.mayStartUnclaimed(key) && (!this.#hasFreedSlots || this.#hookOfId.get(id)?.retakeSlot() === true)
+      const barred = tasks.filter(({id, key}) => held.has(id) && !mayStart(id, key)).map(({id}) => id)
       if (barred.length > 0) await this.run(giveBackUnstarted, worker.id, barred)
       for (const id of barred) held.delete(id)
       for (const {id} of tasks) if (!held.has(id)) this.#hookOfId.get(id)?.drop(id)
@@ -82,10 +100,12 @@ export class OpenTransaction {
 
   /** If a commit's reply was lost, hooked rows may exist after all. The worker finds and releases those. */
   async end(committed: boolean): Promise<void> {
+    clearTimer(this.#slotTimer)
     for (const hook of this.#hooks.splice(0)) await (committed ? hook.committed() : hook.rolledBack())
   }
 
   async #send(statements: readonly string[]): Promise<void> {
+    this.guard.check()
     for (const sql of statements) await this.query({sql, parameters: []})
   }
 }

@@ -1,9 +1,8 @@
-import {classify} from '../database/faults.js'
+import {provesRefusal} from '../database/faults.js'
 import {enqueueTasks} from '../features/at-enqueue.js'
 import {Batcher} from '../runtime/batcher.js'
 import {type Inserted, type NewTask, STATEMENT_SIZE, sizeOf} from '../store/insertion.js'
 import type {Store} from '../store/store.js'
-import {hasCode} from '../task/errors.js'
 
 interface Waiter {
   task: NewTask
@@ -34,9 +33,8 @@ export class SharedInserts {
       )
       for (const [place, {resolve}] of waiters.entries()) resolve([inserted[place] as Inserted])
     } catch (error) {
-      // A refused statement wrote nothing, so each task is tried alone. After a lost connection, they may all be stored.
-      const refused = hasCode(error, 'DATABASE_ERROR') && classify(error) !== 'unavailable'
-      if (refused && waiters.length > 1) for (const waiter of waiters) await this.#send([waiter])
+      // A refused statement wrote nothing, so each task is tried alone. After any other error, they may all be stored.
+      if (provesRefusal(error) && waiters.length > 1) for (const waiter of waiters) await this.#send([waiter])
       else for (const {reject} of waiters) reject(error)
     }
   }

@@ -1,8 +1,10 @@
 import {AsyncLocalStorage} from 'node:async_hooks'
 import type {Transaction} from 'kysely'
 import type {Database} from '../database/database.js'
+import {withGuard} from '../database/kysely-guard.js'
 import {followDerived, originOf, queryThrough} from '../database/kysely-handles.js'
 import {transactionSession} from '../database/session.js'
+import type {TransactionGuard} from '../database/transaction-guard.js'
 import type {Runtime} from '../runtime/runtime.js'
 import {InvalidOptionError, InvalidStateError} from '../task/errors.js'
 import {OpenTransaction} from './open-transaction.js'
@@ -10,7 +12,13 @@ import {TransactionScope} from './transaction-scope.js'
 
 export type TransactionCallback<T> = (tx: Transaction<unknown>) => T | Promise<T>
 
-type LastStep<T> = (transaction: OpenTransaction, result: T) => Promise<void>
+/** What `task.transaction` adds to a transaction. */
+export interface TransactionExtras<T> {
+  /** Runs after the callback, as the final statement before the commit. */
+  last?(transaction: OpenTransaction, result: T): Promise<void>
+  /** Rolls the transaction back at once, whatever the callback is waiting for. It has no effect on a commit that has begun. */
+  signal?: AbortSignal
+}
 
 /** Opens the manager's transactions, and knows which one the calling code is in. */
 export class Transactions {
@@ -48,29 +56,34 @@ export class Transactions {
     })
   }
 
-  /** Within another, it is a savepoint. `last` runs after the callback, as the final statement before the commit. */
-  async run<T>(callback: TransactionCallback<T>, last?: LastStep<T>): Promise<T> {
+  /** Within another, it is a savepoint. */
+  async run<T>(callback: TransactionCallback<T>, extras: TransactionExtras<T> = {}): Promise<T> {
     if (typeof callback !== 'function') throw new InvalidOptionError('transaction takes a function.')
     return this.join(
       (outer) => outer.nest(() => this.#runNested(outer, callback)),
-      () => this.#runOutermost(callback, last),
+      () => this.#runOutermost(callback, extras),
     )
   }
 
-  async #runOutermost<T>(callback: TransactionCallback<T>, last: LastStep<T> | undefined): Promise<T> {
-    await this.runtime.store.ready()
+  async #runOutermost<T>(callback: TransactionCallback<T>, {last, signal}: TransactionExtras<T>): Promise<T> {
+    const {database} = this
+    const {store} = this.runtime
+    await store.ready()
+    const tables = store.database === database ? store.locatedTables : undefined
     let scope: TransactionScope | undefined
     let committed = false
     this.#watched++
     try {
-      const result = await this.database.transaction(async (tx) => {
-        const transaction = this.#adopt(tx)
-        scope = new TransactionScope(transaction)
-        const value = await this.#call(scope, callback)
-        await transaction.confirm()
-        await last?.(transaction, value)
-        return value
-      })
+      const result = await database.transaction((tx) =>
+        withGuard(tx, {database, tables, signal}, async (guard) => {
+          const transaction = this.#adopt(tx, guard)
+          scope = new TransactionScope(transaction)
+          const value = await this.#call(scope, callback)
+          await transaction.confirm()
+          await last?.(transaction, value)
+          return value
+        }),
+      )
       committed = true
       return result
     } finally {
@@ -94,12 +107,12 @@ export class Transactions {
     }
   }
 
-  #adopt(tx: Transaction<unknown>): OpenTransaction {
+  #adopt(tx: Transaction<unknown>, guard: TransactionGuard): OpenTransaction {
     const {store, settings} = this.runtime
     const query = queryThrough(tx)
     followDerived(tx)
     const run = settings.dryRun ? store.runAsOperator : store.on(transactionSession(store.database, query))
-    return new OpenTransaction(tx, query, run)
+    return new OpenTransaction(tx, query, run, guard)
   }
 
   async #call<T>(scope: TransactionScope, callback: TransactionCallback<T>): Promise<T> {

@@ -122,6 +122,7 @@ export function planInsertion({dialect, clock}: SqlContext, tasks: readonly NewT
   const written = Object.entries(columns).filter((entry): entry is [string, Expression] => entry[1] !== undefined)
   return {
     count: tasks.length,
+    first: head,
     columns: sql.raw(written.map(([name]) => name).join(', ')),
     varying,
     expressions: (named) => sql.join(written.map(([, expression]) => expression(named))),

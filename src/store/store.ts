@@ -1,14 +1,19 @@
 import {TableClock} from '../database/clock.js'
 import type {MaybePromise} from '../database/connection.js'
 import type {Database} from '../database/database.js'
+import {answerWithin} from '../database/deadline.js'
 import type {Dialect, Location, SqlContext} from '../database/dialect.js'
 import {reasonOf} from '../database/faults.js'
-import type {DbOperation} from '../database/operation.js'
+import {type DbOperation, selectOne} from '../database/operation.js'
 import type {Session, SqlTarget} from '../database/session.js'
 import {Tables} from '../database/tables.js'
 import {rolesOf} from '../schema/catalog.js'
 import {readSchema, schemaFault} from '../schema/state.js'
 import {VERSIONS} from '../schema/versions/list.js'
+import {hasCode} from '../task/errors.js'
+
+/** An application's pool may be full of transactions that each wait for the first check. */
+const LENT_CONNECTION_WAIT = 2000
 
 export type StoreOperation<Parameters extends unknown[], Result> = (
   db: SqlContext,
@@ -35,6 +40,10 @@ export class Store {
   /** For a worker's statements and batched inserts, which are tuned for speed and have a deadline. */
   readonly runAsWorker: Run
   #context: SqlContext | undefined
+  /** The tables, named with the schema in which the manager's own connection found them. */
+  #located: Tables | undefined
+  /** The clock, as read on a caller's connection before the manager had used one of its own. */
+  #callersClock: TableClock | undefined
   #version = 0
   /** Is told once if the database's own library can lose tasks. */
   onKnownFault: ((message: string) => void) | undefined
@@ -74,6 +83,28 @@ export class Store {
     )
   }
 
+  /**
+   * Runs an operation on a connection that the application opened. That may be switched to another schema, so the
+   * manager's own connection finds the table first. The work stays synchronous on an embedded database.
+   */
+  runForCaller<Result>(session: Session, operation: StoreOperation<[], Result>): MaybePromise<Result> {
+    const whereCallerFinds = (): MaybePromise<Result> => session.run(() => this.#locateAndRun(operation))
+    if (this.dialect.hasOneWriter) return whereCallerFinds()
+    const run = (): MaybePromise<Result> => this.runNow(session, operation)
+    if (this.#located) return run()
+    if (this.database.target) return this.ready().then(run)
+    const late = new Error('No connection came free.')
+    return answerWithin(LENT_CONNECTION_WAIT, this.ready(), () => late).then(run, (error: unknown) => {
+      if (error !== late) throw error
+      return whereCallerFinds()
+    })
+  }
+
+  /** The tables as statements name them. Their schema is known once `ready` has resolved. */
+  get locatedTables(): Tables {
+    return this.#located ?? this.tables
+  }
+
   /** Rejects unless tasks can be enqueued and run. Later versions of the schema may still be pending. */
   async ready(): Promise<void> {
     if (!this.#context) await this.runAsOperator(function* () {})
@@ -110,6 +141,7 @@ export class Store {
   /** Makes the next operation check the schema again. */
   forgetSchema(): void {
     this.#context = undefined
+    this.#callersClock = undefined
   }
 
   *#checkFirst<Parameters extends unknown[], Result>(
@@ -130,14 +162,38 @@ export class Store {
     if (fault) onKnownFault(fault)
   }
 
+  *#locateAndRun<Result>(operation: StoreOperation<[], Result>): DbOperation<Result> {
+    const tables = yield* this.#findSchema(this.tables)
+    const clock = this.#context?.clock ?? this.#callersClock ?? (yield* this.#readContext(tables, 1)).clock
+    this.#callersClock = clock
+    yield* this.#reportKnownFault()
+    return yield* operation({dialect: this.dialect, tables, clock})
+  }
+
+  *#findSchema(tables: Tables): DbOperation<Tables> {
+    if (tables.schema !== undefined) return tables
+    return tables.locatedIn((yield* selectOne<{name: string | null}>(this.dialect.schemaOf(tables)))?.name ?? undefined)
+  }
+
   *#checkSchema(needs: number): DbOperation<SqlContext> {
+    try {
+      // This may run in a caller's transaction, so tables that were found once are not looked for again.
+      this.#context = yield* this.#readContext(this.#located ?? (yield* this.#findSchema(yield* this.locate())), needs)
+    } catch (error) {
+      // If they are gone, they may be made again in another schema.
+      if (!this.#context && hasCode(error, 'NOT_MIGRATED')) this.#located = undefined
+      throw error
+    }
+    this.#located = this.#context.tables
+    return this.#context
+  }
+
+  *#readContext(tables: Tables, needs: number): DbOperation<SqlContext> {
     const {database, dialect} = this
-    const tables = yield* this.locate()
     const found = yield* readSchema(dialect, tables)
     const fault = schemaFault(found, tables, database.description, needs)
     if (fault) throw fault
     this.#version = found.version
-    this.#context = {dialect, tables, clock: new TableClock(dialect, found.timeZone)}
-    return this.#context
+    return {dialect, tables, clock: new TableClock(dialect, found.timeZone)}
   }
 }

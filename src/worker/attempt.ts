@@ -23,6 +23,7 @@ export class Attempt {
   /** Cancels the timeout, or after an interruption the grace. */
   cancelTimer: (() => void) | undefined
   #controller: AbortController | undefined
+  #onOver: Set<() => void> | undefined
 
   constructor(
     readonly row: ClaimedTask,
@@ -41,6 +42,18 @@ export class Attempt {
   interrupt(cause: Interruption, error: Error): void {
     this.interruption = {cause, error}
     this.#controller?.abort(error)
+    this.announceOver()
+  }
+
+  /** Calls `listener` when the attempt is interrupted or its handler ends. Returns the function that unsubscribes. */
+  whenOver(listener: () => void): () => void {
+    this.#onOver ??= new Set()
+    this.#onOver.add(listener)
+    return () => this.#onOver?.delete(listener)
+  }
+
+  announceOver(): void {
+    if (this.#onOver) for (const listener of this.#onOver) listener()
   }
 
   /** Milliseconds, to a hundredth. */

@@ -92,6 +92,7 @@ export class Executor {
 
   #finish(attempt: Attempt, result: HandlerResult, abandoned: boolean): void {
     attempt.cancelTimer?.()
+    attempt.announceOver()
     this.slots.end(attempt, abandoned)
     this.onOutcome(this.outcomeBuilder.build(attempt, result))
   }

@@ -36,7 +36,8 @@ describeEachDatabase('concurrent transactions', (kind) => {
       mysql:
         "select count(*) as n from information_schema.processlist where db = database() and command = 'Query' and id <> connection_id()",
     }[kind]
-    if (blocked) await until(async () => (await database.query(blocked))[0].n >= 19)
+    // The enqueues outside a transaction wait without a connection, and on MySQL one transaction watches from outside.
+    if (blocked) await until(async () => (await database.query(blocked))[0].n >= (kind === 'mysql' ? 15 : 16))
     giveUp.open()
     await expect(first).rejects.toThrow('No')
     const ids = await Promise.all(rest)

@@ -111,11 +111,11 @@ describeEachDatabase("the application's own transaction", (kind) => {
     expect(await database.query('select argument from mail')).toEqual([{argument: '"kept"'}])
   })
 
-  test('a handle that is in no transaction is refused, where its driver can tell', async () => {
+  test('a handle that is in no transaction is refused', async () => {
     const {manager, database, stored} = await openShop(kind, {start: false})
     const ended = await applicationKysely(database).startTransaction().execute()
     await ended.commit().execute()
-    const handles = [ended, ...(kind === 'mysql' ? [] : [(await database.connect()).driver])]
+    const handles = [ended, (await database.connect()).driver]
     for (const handle of handles) {
       await expect(async () => manager.runWithTx(handle, 'ship')).rejects.toThrow('not in a transaction')
     }

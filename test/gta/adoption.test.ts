@@ -140,7 +140,7 @@ describeMysql('beside GTA', () => {
     const manager = await createManager(gta.database, options)
     await manager.start()
     // Two checks take longer than the lease, after which the worker would rescue.
-    await until(() => reports.length >= 2 && sent(/or not exists \(select 1 from `tasks_workers`/).length >= 5)
+    await until(() => reports.length >= 2 && sent(/or not exists \(select 1 from \S+`tasks_workers`/).length >= 5)
     await manager.stop()
     expect(reports.at(-1)).toMatchObject([{id: overrunning, abnormal: 'overrunning'}])
     expect(await gta.rows()).toEqual(rows)

@@ -111,6 +111,6 @@ describeEachDatabase('around a handler', (kind) => {
       {level: 'info', message: 'Hello', context, key: 'talk', attempt: 1, step: 1},
       {level: 'info', message: 'Task succeeded', context},
     ])
-    expect(sent(/^insert into .tasks. /)).toMatchObject([{level: 'debug', context: undefined}])
+    expect(sent(/^insert into \S+\..tasks. /)).toMatchObject([{level: 'debug', context: undefined}])
   })
 })

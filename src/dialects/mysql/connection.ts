@@ -42,8 +42,13 @@ function socketOf(client: mysql.Connection): Socket {
 class MysqlConnection implements Connection {
   broken = false
   #packetSize: number | undefined
+  /** Why the connection ended between two statements. mysql2 would tell the next one only that it has. */
+  #endedBy: Error | undefined
 
   constructor(private readonly client: mysql.Connection) {
+    client.once('error', (error: Error) => {
+      this.#endedBy = Object.assign(error, {fatal: true})
+    })
     // Without a listener, a connection that drops between statements would take the process with it.
     for (const event of ['error', 'end']) {
       client.on(event, () => {
@@ -60,6 +65,7 @@ class MysqlConnection implements Connection {
   }
 
   query({sql, parameters}: Statement): Promise<QueryResult> {
+    if (this.#endedBy) return Promise.reject(this.#endedBy)
     return new Promise((resolve, reject) => {
       const text = parameters.length > 0 ? this.client.format(sql, [...parameters]) : sql
       refuseIfTooLarge(text, this.#packetSize)

@@ -25,6 +25,7 @@ export const mysqlDialect: Dialect = {
   checkSize,
   hasSchemas: false,
   hasOneWriter: false,
+  schemaOf: () => sql`select cast(database() as binary) as name`,
   transactions: mysqlTransactions,
   kysely: mysqlKysely,
   migration: mysqlMigration,

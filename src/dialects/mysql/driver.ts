@@ -34,6 +34,16 @@ const BY_NUMBER: Readonly<Record<number, Fault>> = {
   4031: 'unavailable', // closed for inactivity
 }
 
+/** A server never uses these numbers. Proxies pass on their client library's (2000s), and ProxySQL has its own (9000s). */
+function isFromProxy(errno: unknown): boolean {
+  return typeof errno === 'number' && ((errno >= 2000 && errno < 3000) || (errno >= 9000 && errno < 10_000))
+}
+
+/** Bad data, a constraint, a right or a trigger's signal. */
+const REFUSAL_SQLSTATE = /^(01|2[123]|4[245])/
+/** The same, without a SQLSTATE of their own: a lock wait that timed out, a missing default, and a check. */
+const REFUSAL_NUMBERS = new Set<unknown>([1205, 1364, 3819])
+
 /** The words of a server with `require_secure_transport`, and of PlanetScale. */
 const DEMANDS_TLS = /insecure (transport|connections)|must use SSL/
 
@@ -65,8 +75,12 @@ export const mysqlDriver: Driver = {
     })),
   reasonOf,
   takesWrites,
+  isRefusal: ({errno, sqlState}) =>
+    typeof errno === 'number' && (REFUSAL_NUMBERS.has(errno) || REFUSAL_SQLSTATE.test(String(sqlState))),
   classify({errno, code, fatal}) {
     const known = typeof errno === 'number' ? BY_NUMBER[errno] : undefined
-    return known ?? (fatal === true || code === 'PROTOCOL_CONNECTION_LOST' ? 'unavailable' : undefined)
+    return (
+      known ?? (fatal === true || isFromProxy(errno) || code === 'PROTOCOL_CONNECTION_LOST' ? 'unavailable' : undefined)
+    )
   },
 }

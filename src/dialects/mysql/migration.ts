@@ -2,14 +2,15 @@ import {sql} from 'kysely'
 import type {Sql} from '../../database/compile.js'
 import type {MigrationSupport} from '../../database/dialect.js'
 import {type DbOperation, select, selectOne} from '../../database/operation.js'
+import type {Tables} from '../../database/tables.js'
 import {DatabaseError} from '../../task/errors.js'
 import {lockName} from './lock-name.js'
 
 const LOCK_WAIT_TIMEOUT = 1205
 const WAIT_FOR_OTHER_MIGRATE_SECONDS = 3600
 
-function isTable(name: string): Sql {
-  return sql`table_schema = database() and table_name = ${name}`
+function isTable(tables: Tables, role = 'tasks'): Sql {
+  return sql`table_schema = ${tables.schema ?? sql`database()`} and table_name = ${tables.nameOf(role)}`
 }
 
 function* exists(query: Sql): DbOperation<boolean> {
@@ -19,21 +20,21 @@ function* exists(query: Sql): DbOperation<boolean> {
 export const mysqlMigration: MigrationSupport = {
   columnsOf: (tables, role) => sql`
     cast(column_name as binary) as name, cast(data_type as binary) as type from information_schema.columns
-    where ${isTable(tables.nameOf(role))}`,
+    where ${isTable(tables, role)}`,
   indexesOf: (tables, role) => sql`
-    select distinct cast(index_name as binary) as name from information_schema.statistics where ${isTable(tables.nameOf(role))}`,
+    select distinct cast(index_name as binary) as name from information_schema.statistics where ${isTable(tables, role)}`,
   gta: {
-    isTransactional: ({name}) =>
-      exists(sql`select 1 from information_schema.tables where ${isTable(name)} and engine = 'InnoDB'`),
+    isTransactional: (tables) =>
+      exists(sql`select 1 from information_schema.tables where ${isTable(tables)} and engine = 'InnoDB'`),
     // Our own table defaults its times to UTC, and GTA's does not.
-    madeTable: ({name}) =>
+    madeTable: (tables) =>
       exists(sql`
-        select 1 from information_schema.columns where ${isTable(name)} and column_name = 'updated_at'
+        select 1 from information_schema.columns where ${isTable(tables)} and column_name = 'updated_at'
           and lower(coalesce(column_default, '')) not like '%utc_timestamp%'`),
   },
   isTransactional: false,
   *exclusively(tables, work) {
-    const name = lockName('migrate', tables.name)
+    const name = lockName(tables, 'migrate', tables.name)
     const session = yield* selectOne<{locked: unknown; usual_wait: unknown}>(sql`
       select get_lock(${name}, ${WAIT_FOR_OTHER_MIGRATE_SECONDS}) as locked, @@session.lock_wait_timeout as usual_wait`)
     if (Number(session?.locked) !== 1) {

@@ -110,8 +110,13 @@ class PostgresConnection implements Connection {
   broken = false
   onNotification: Connection['onNotification']
   #prepares = false
+  /** Why the connection ended between two statements. pg would tell the next one only that it has. */
+  #endedBy: Error | undefined
 
   constructor(private readonly client: pg.Client) {
+    client.once('error', (error) => {
+      this.#endedBy = error
+    })
     // Without a listener, a connection that drops between statements would take the process with it.
     for (const event of ['error', 'end'] as const) {
       client.on(event, () => {
@@ -140,6 +145,7 @@ class PostgresConnection implements Connection {
   }
 
   async query({sql, parameters}: Statement): Promise<QueryResult> {
+    if (this.#endedBy) throw this.#endedBy
     const name = this.#prepares && parameters.length > 0 ? nameOf(sql) : undefined
     let result: pg.QueryResult
     try {

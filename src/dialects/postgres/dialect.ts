@@ -31,6 +31,10 @@ export const postgresDialect: Dialect = {
   }),
   hasSchemas: true,
   hasOneWriter: false,
+  schemaOf: (tables) => sql`
+    select nspname::text as name from pg_class join pg_namespace on pg_namespace.oid = relnamespace
+    where relname = ${tables.name}::name and relpersistence <> 't' and nspname = any(current_schemas(false))
+    order by array_position(current_schemas(false), nspname) limit 1`,
   transactions: postgresTransactions,
   kysely: postgresKysely,
   migration: postgresMigration,

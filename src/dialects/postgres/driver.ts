@@ -11,7 +11,7 @@ const BY_SQLSTATE: ReadonlyArray<readonly [RegExp, Fault]> = [
   [/^(40001|40P01)$/, 'conflict'],
   [/^23505$/, 'duplicate'],
   [/^(22\w{3}|54000)$/, 'data'],
-  [/^(08\w{3}|57P0\d|53[0-3]\w\w|25006|25P03)$/, 'unavailable'],
+  [/^(08\w{3}|57P0\d|53[0-3]\w\w|25006|25P03|40003)$/, 'unavailable'],
 ]
 
 const REASONS = new Map<unknown, Reason>([
@@ -21,6 +21,9 @@ const REASONS = new Map<unknown, Reason>([
   ['42P01', 'schema'],
   ['42703', 'schema'],
 ])
+
+/** Bad data, a constraint, a right, a limit or an error in a trigger. Poolers use the classes 08, 57, 58 and XX. */
+const REFUSAL_SQLSTATE = /^(09|2[0-37F]|3[89]|4[24]|54|P0)\w{3}$/
 
 export const postgresDriver: Driver = {
   parseUrl: parsePostgresUrl,
@@ -33,19 +36,20 @@ export const postgresDriver: Driver = {
       reasonOf,
     })),
   classify(error) {
-    const {code, message, routine} = error
+    const {code, routine} = error
     // A column's type has changed under a prepared statement. A new connection prepares it again.
     if (code === '0A000' && routine === 'RevalidateCachedQuery') return 'conflict'
     // Poolers use this code for their outages. The server uses it for a statement with the wrong parameters.
     if (code === '08P01' && routine === 'exec_bind_message') return 'other'
     const known = BY_SQLSTATE.find(([pattern]) => typeof code === 'string' && pattern.test(code))?.[1]
-    // pg gives these errors no code.
-    const isLost = /^Connection terminated|is not queryable$/.test(String(message)) || isReadTimeout(error)
+    // A fatal error ends the session, whether the server or a pooler sends it.
+    const isLost = isLostConnection(error) || isReadTimeout(error) || error.severity === 'FATAL'
     return known ?? (isLost ? 'unavailable' : undefined)
   },
   reasonOf,
   takesWrites,
   findPasswordSource: async (target: ServerTarget) => (await load()).findPasswordSource(target),
+  isRefusal: ({code}) => typeof code === 'string' && REFUSAL_SQLSTATE.test(code),
   readDefaults: async () => (await load()).readDefaults(),
   adoptDefaults: async (defaults) => (await load()).adoptDefaults(defaults),
 }
@@ -64,6 +68,11 @@ function reasonOf({code, message}: DriverError): Reason | undefined {
 async function takesWrites(query: Query): Promise<boolean> {
   const {rows} = await query({sql: "select current_setting('transaction_read_only') as read_only", parameters: []})
   return (rows[0] as {read_only: string}).read_only === 'off'
+}
+
+/** pg gives these errors no code, and not the server's reason. */
+export function isLostConnection(error: unknown): boolean {
+  return /^Connection terminated|is not queryable$/.test(String((error as Partial<Error> | undefined)?.message))
 }
 
 /** Returns whether pg's `query_timeout` has passed. The server does not know that, and still runs the statement. */

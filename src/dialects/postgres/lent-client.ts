@@ -2,7 +2,7 @@ import type {EventEmitter} from 'node:events'
 import type {Socket} from 'node:net'
 import {CompiledQuery, type Kysely} from 'kysely'
 import type {AfterError} from '../../database/dialect.js'
-import {isReadTimeout} from './driver.js'
+import {isLostConnection, isReadTimeout} from './driver.js'
 
 const LOSS_EVENTS = new Set<string | symbol>(['error', 'errorMessage', 'end'])
 const HARMLESS = 'select 1'
@@ -13,6 +13,8 @@ interface PgConnection extends EventEmitter {
   sync(): void
 }
 
+/** The error with which the server ended a connection. pg passes it on only if a statement is in flight. */
+const partingErrors = new WeakMap<PgConnection, Error>()
 const pgConnections = new WeakMap<object, PgConnection | undefined>()
 
 /**
@@ -26,13 +28,22 @@ export function guardLentClient(lent: Kysely<unknown>): Promise<AfterError> {
     if (!pgConnections.has(connection)) {
       pgConnections.set(connection, undefined)
       const onFound = (link: PgConnection): void => {
-        if (!pgConnections.get(connection)) ignoreUnhandledLoss(link)
+        if (!pgConnections.get(connection)) {
+          ignoreUnhandledLoss(link)
+          link.prependListener('errorMessage', (error: Error & {severity?: string}) => {
+            if (error.severity === 'FATAL') partingErrors.set(link, error)
+          })
+        }
         pgConnections.set(connection, link)
       }
       // A driver that refuses the probe is not pg, and has no need of it.
       await connection.executeQuery(CompiledQuery.raw(probe(onFound))).catch(() => {})
     }
-    return (error) => cutAfterTimeout(pgConnections.get(connection), error)
+    return async (error) => {
+      const link = pgConnections.get(connection)
+      await cutAfterTimeout(link, error)
+      return (link && isLostConnection(error) && partingErrors.get(link)) || error
+    }
   })
 }
 

@@ -62,10 +62,6 @@ class SqliteConnection implements Connection {
     return !this.database.open
   }
 
-  get inTransaction(): boolean {
-    return this.database.inTransaction
-  }
-
   query(statement: Statement): MaybePromise<QueryResult> {
     if (this.takesTurns && !this.database.inTransaction && this.#turnIsOver()) {
       return sleep(LONGEST_POLL + 2).then(() => this.query(statement))

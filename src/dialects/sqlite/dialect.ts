@@ -27,6 +27,9 @@ export const sqliteDialect: Dialect = {
   }),
   hasSchemas: false,
   hasOneWriter: true,
+  // A caller's connection may have the file attached under another name than `main`.
+  schemaOf: (tables) =>
+    sql`select schema as name from pragma_table_list(${tables.name}) where schema <> 'temp' limit 1`,
   transactions: sqliteTransactions,
   kysely: sqliteKysely,
   migration: sqliteMigration,

@@ -17,6 +17,7 @@ export const sqliteDriver: Driver = {
   reasonOf: ({code, message}) =>
     code === 'SQLITE_ERROR' && /^no such (table|column)/.test(String(message)) ? 'schema' : undefined,
   classify: ({code}) => BY_CODE.find(([pattern]) => pattern.test(String(code)))?.[1],
+  isRefusal: ({code}) => /^SQLITE_(CONSTRAINT|ERROR|MISMATCH)/.test(String(code)),
   // A quota or a file size limit comes as a plain I/O error.
   adviceOn: ({code}) => (/^SQLITE_(FULL|IOERR)/.test(String(code)) ? 'Check the free space on its disk.' : undefined),
 }

@@ -1,7 +1,8 @@
-import {SqliteDialect} from 'kysely'
+import {SqliteDialect, sql} from 'kysely'
 import type {Query} from '../../database/connection.js'
 import type {KyselySupport, TransactionSupport} from '../../database/dialect.js'
 import {fromDriverResult} from '../../database/result.js'
+import {endsTransaction, headOfStatement} from '../../database/sql-text.js'
 
 // A deferred transaction that reads and then writes fails at once if another process has written in between.
 const BEGIN = 'begin immediate'
@@ -16,8 +17,17 @@ export const sqliteTransactions: TransactionSupport = {
   beginOwn: () => BEGIN,
   beginLent: [BEGIN],
   beginForCaller: () => [BEGIN],
-  // A constraint or a trigger can end the transaction.
-  hasRolledBack: (_, connection) => connection.inTransaction === false,
+  effectOf: (statement) => (endsTransaction(headOfStatement(statement)) ? 'ends' : 'writes'),
+  // A constraint or a trigger can end the transaction. SQLite refuses to begin one inside another.
+  *survived() {
+    try {
+      yield sql`begin`
+    } catch {
+      return true
+    }
+    yield sql`rollback`
+    return false
+  },
   recognize(database: SqliteHandle) {
     if (typeof database.inTransaction !== 'boolean') return undefined
     return {
@@ -26,7 +36,7 @@ export const sqliteTransactions: TransactionSupport = {
         return fromDriverResult(statement.reader ? statement.all(parameters) : statement.run(parameters))
       },
       isSynchronous: true,
-      isOutsideTransaction: () => !database.inTransaction,
+      isInTransaction: () => database.inTransaction,
     }
   },
 }

@@ -2,12 +2,13 @@ import {sql} from 'kysely'
 import type {Sql} from '../../database/compile.js'
 import type {DatabaseKind} from '../../database/connection.js'
 import type {SqlContext} from '../../database/dialect.js'
-import {classify} from '../../database/faults.js'
-import {idColumn, insertOne} from '../../database/fragments.js'
+import {idColumn, NOTHING} from '../../database/fragments.js'
 import type {PartialIndex} from '../../database/indexes.js'
 import {type DbOperation, selectOne} from '../../database/operation.js'
-import {lockName} from '../../dialects/mysql/lock-name.js'
 import {type Inserted, type NewTask, planInsertion} from '../../store/insertion.js'
+import {hasCode} from '../../task/errors.js'
+import {holdsSlot, insertOnMysql} from './mysql.js'
+import {KeyIsBusyError, type KeyWait} from './waiting.js'
 
 /*
  * Unique keys. At most one unfinished task has a given task key and unique key. A task holds its unique key while it
@@ -15,7 +16,8 @@ import {type Inserted, type NewTask, planInsertion} from '../../store/insertion.
  *
  * A partial unique index decides, so the rule holds across processes and for rows that are inserted with plain SQL.
  * An enqueue that meets a holder inserts nothing and returns the holder's id. If the holder's transaction is still
- * open, the enqueue waits for it to end.
+ * open, the enqueue waits for it to end: in the caller's transaction if there is one, and otherwise in `waiting.ts`,
+ * where it holds no connection.
  */
 
 const UNIQUE_INDEX: PartialIndex = {
@@ -29,57 +31,53 @@ const UNIQUE_INDEX: PartialIndex = {
 interface UniqueSql {
   /** The condition that finds the holder of a task key and unique key through the index. */
   holds(key: Sql, uniqueKey: Sql): Sql
-  /** `holder` is the `from` clause that finds the holder. Returns undefined if the holder finished meanwhile. */
-  insert(db: SqlContext, task: NewTask, holder: Sql): DbOperation<Inserted | undefined>
+  /** `holder` is the `from` clause that finds the holder. `batchSize` counts the tasks that commit together. */
+  insert(db: SqlContext, task: NewTask, holder: Sql, wait: KeyWait, batchSize: number): DbOperation<Inserted>
 }
 
-const withPartialIndex: UniqueSql = {
-  holds: (key, uniqueKey) => sql`${sql.raw(UNIQUE_INDEX.where)} and task_key = ${key} and unique_key = ${uniqueKey}`,
+const LOCK_NOT_AVAILABLE = '55P03'
+/** How long an insert waits on a shared connection. A batch that gives up has to start again, so it waits longer. */
+const LOCK_WAIT = {single: '10ms', batch: '1s'}
 
-  *insert(db, task, holder) {
-    const id = idColumn(db.dialect)
+function holdsPartial(key: Sql, uniqueKey: Sql): Sql {
+  return sql`${sql.raw(UNIQUE_INDEX.where)} and task_key = ${key} and unique_key = ${uniqueKey}`
+}
+
+function* insertWithPartialIndex(db: SqlContext, task: NewTask, holder: Sql, condition: Sql): DbOperation<Inserted> {
+  const id = idColumn(db.dialect)
+  const {columns, expressions} = planInsertion(db, [task])
+  // The loop repeats only if the holder finishes between the two statements.
+  for (;;) {
     const created = yield* selectOne<{task_id: string}>(sql`
-      ${insertOne(db, planInsertion(db, [task]))}
+      insert into ${db.tables.tasks} (${columns}) select ${expressions(sql.raw)} where true ${condition}
       on conflict (task_key, unique_key) where ${sql.raw(UNIQUE_INDEX.where)} do nothing returning ${id}`)
     if (created) return {id: created.task_id, created: true}
     const found = yield* selectOne<{task_id: string}>(sql`select ${id} ${holder}`)
-    return found && {id: found.task_id, created: false}
-  },
-}
-
-const TURNSTILE_SECONDS = 5
-
-const withVirtualColumn: UniqueSql = {
-  holds: (key, uniqueKey) => sql`unique_slot = cast(concat(hex(${key}), ':', cast(${uniqueKey} as binary)) as binary)`,
-
-  // If several inserts wait for one unique key and its holder rolls back, InnoDB deadlocks them. So they pass a
-  // turnstile, and only one at a time waits inside InnoDB. The unique index still decides.
-  *insert(db, task, holder) {
-    const turnstile = lockName('unique', db.tables.name, task.key, String(task.uniqueKey))
-    // A transaction that already sees a holder may be that holder, and must not queue behind those who wait for it.
-    const entry = yield* selectOne<{entered: unknown}>(
-      sql`select if(exists(select 1 ${holder}), 0, get_lock(${turnstile}, ${TURNSTILE_SECONDS})) as entered`,
-    )
-    try {
-      const [id] = yield* db.dialect.insert(db, planInsertion(db, [task]))
-      return {id: id as string, created: true}
-    } catch (error) {
-      if (classify(error) !== 'duplicate') throw error
-      // A locking read sees the holder even if it is newer than the transaction's snapshot.
-      const found = yield* selectOne<{task_id: string}>(
-        sql`select ${idColumn(db.dialect)} ${holder} lock in share mode`,
-      )
-      return found && {id: found.task_id, created: false}
-    } finally {
-      if (Number(entry?.entered) === 1) yield sql`do release_lock(${turnstile})`
-    }
-  },
+    if (found) return {id: found.task_id, created: false}
+  }
 }
 
 const STATEMENTS: Record<DatabaseKind, UniqueSql> = {
-  postgres: withPartialIndex,
-  mysql: withVirtualColumn,
-  sqlite: withPartialIndex,
+  postgres: {
+    holds: holdsPartial,
+    *insert(db, task, holder, wait, batchSize) {
+      if (wait.inCallersTransaction) return yield* insertWithPartialIndex(db, task, holder, NOTHING)
+      // Set within the statement, the limit costs no round trip and holds behind a pooler.
+      const limit = sql.lit(batchSize === 1 ? LOCK_WAIT.single : LOCK_WAIT.batch)
+      try {
+        return yield* insertWithPartialIndex(
+          db,
+          task,
+          holder,
+          sql`and set_config('lock_timeout', ${limit}, true) <> ''`,
+        )
+      } catch (error) {
+        throw hasCode(error, LOCK_NOT_AVAILABLE) ? new KeyIsBusyError() : error
+      }
+    },
+  },
+  mysql: {holds: holdsSlot, insert: insertOnMysql},
+  sqlite: {holds: holdsPartial, insert: (db, task, holder) => insertWithPartialIndex(db, task, holder, NOTHING)},
 }
 
 /** Returns the `from` clause that finds the unfinished task with this task key and unique key. */
@@ -88,10 +86,7 @@ export function fromHolder({dialect, tables}: SqlContext, key: Sql, uniqueKey: S
 }
 
 /** Inserts the task, or returns the unfinished task that already has its unique key. */
-export function* insertUnique(db: SqlContext, task: NewTask): DbOperation<Inserted> {
+export function insertUnique(db: SqlContext, task: NewTask, wait: KeyWait, batchSize: number): DbOperation<Inserted> {
   const holder = fromHolder(db, sql`${task.key}`, sql`${task.uniqueKey}`)
-  for (;;) {
-    const inserted = yield* STATEMENTS[db.dialect.kind].insert(db, task, holder)
-    if (inserted) return inserted
-  }
+  return STATEMENTS[db.dialect.kind].insert(db, task, holder, wait, batchSize)
 }
