@@ -19,6 +19,8 @@ import {FINISHED_STATUSES} from '../src/task/status.js'
 // `purge` has no flags about abnormal tasks, because it deletes only finished tasks and those are never abnormal.
 const {abnormal: _, 'initialized-timeout': _waiting, 'running-timeout': _running, ...finishedFilterFlags} = filterFlags
 
+const MAX_NAMED = 10
+
 export default class Purge extends BaseCommand {
   static override summary = 'Delete old finished tasks.'
   static override description =
@@ -60,11 +62,15 @@ export default class Purge extends BaseCommand {
       if (report) await confirm(`${archive ? 'archive and ' : ''}delete ${describe(report.purged)}`)
       report = await deleteTasks(purge, archive, report?.purged)
     }
-    const {purged = 0, interrupted = false} = report ?? {}
-    if (flags.json) printJson({purged, interrupted, dryRun})
+    const {purged = 0, interrupted = false, refused = []} = report ?? {}
+    if (flags.json) printJson({purged, interrupted, dryRun, refused: report?.refused})
     else print(`${dryRun ? 'Would purge' : 'Purged'} ${describe(purged)}.`)
     if (flags.archive && purged > 0 && !dryRun) note(`They are archived in ${safeText(flags.archive)}.`)
-    const left = new Set(filter.ids).size - purged
+    for (const {id, reason = ''} of refused.slice(0, MAX_NAMED)) note(`Task ${id} stays, because ${safeText(reason)}`)
+    if (refused.length > MAX_NAMED)
+      note(`The database also refused ${plural(refused.length - MAX_NAMED, 'other task')}.`)
+    if (refused.length > 0) process.exitCode ??= 1
+    const left = new Set(filter.ids).size - purged - refused.length
     if (left > 0 && !interrupted) {
       const subject = `${plural(left, 'id')} ${left === 1 ? 'was' : 'were'} left out`
       note(`${subject}: purge takes only tasks that exist, have a --status it is given, and are --older-than ${age}.`)

@@ -174,7 +174,7 @@ export class TaskManager<Tables = UntypedTables> extends Operator {
 
   /**
    * Waits until a task has succeeded on any worker, and returns its result. Rejects with `TaskFailedError` if the task
-   * fails or is cancelled, and with `TaskNotFoundError` if there is no such task.
+   * fails or is cancelled, and with `TaskNotFoundError` if there is no such task, or it was purged.
    *
    * @example
    * ```ts
@@ -185,7 +185,9 @@ export class TaskManager<Tables = UntypedTables> extends Operator {
   async waitFor<Result = unknown>(id: TaskId, options: WaitOptions = {}): Promise<Result> {
     this.#outsideTransaction('waitFor')
     const {enqueuer} = this.#engine
-    return (await waitFor(this.#engine.context(), id, options, (known) => enqueuer.enqueuedLately(known))) as Result
+    return (await waitFor(this.#engine.context(), this.#engine.registry, id, options, (known) =>
+      enqueuer.enqueuedLately(known),
+    )) as Result
   }
 
   /**
@@ -257,7 +259,7 @@ export class TaskManager<Tables = UntypedTables> extends Operator {
     return this.#engine.reporter.events.on(name, listener)
   }
 
-  /** Returns whether the worker is started and can reach the database. This call sends no query. */
+  /** Returns whether the worker is started, and can claim tasks and record their outcomes. This call sends no query. */
   health(): Health {
     return this.#engine.worker?.health ?? {healthy: false, reason: 'The manager is not started.'}
   }

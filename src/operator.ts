@@ -107,6 +107,14 @@ export class Operator {
     return iterateTasks(this.#host.context(), filter)
   }
 
+  /** @internal Like `listTasks` and `iterateTasks`, but they read only so many characters of each argument. */
+  withShortArguments(length: number | undefined): Pick<Operator, 'listTasks' | 'iterateTasks'> {
+    return {
+      listTasks: (filter = {}, options = {}) => listTasks(this.#host.context(), filter, options, length),
+      iterateTasks: (filter = {}) => iterateTasks(this.#host.context(), filter, length),
+    }
+  }
+
   /** Returns how many tasks match the filter. */
   countTasks(filter: TaskFilter = {}): Promise<number> {
     return countTasks(this.#host.context(), filter)

@@ -39,7 +39,7 @@ export interface Dialect extends Expressions {
   /** Makes every later id higher than `highest`. Present if inserting a row with that id does not. */
   readonly reserveIds?: (db: SqlContext, highest: string) => DbOperation<void>
   /** Selects `task_key` and `head`, which is `rank:id` of the first claimable task of that key, or null. */
-  selectHeads(db: SqlContext, scans: readonly KeyScan[], fromRank: number): Sql
+  selectHeads(db: SqlContext, scans: readonly KeyScan[], fromRank: number, only?: Sql): Sql
   /** Locks claimable tasks, applies `claim.assignments` to them, and returns `claim.columns` of each. */
   claim<Row extends {task_id: string}>(db: SqlContext, claim: Claim): DbOperation<Row[]>
   /** Present if the database can tell other processes that something changed. */
@@ -189,6 +189,8 @@ export interface ClaimRange {
   toRank: number
   limit: number
   limitPerKey: number
+  /** One more condition on the tasks. */
+  only?: Sql
 }
 
 export interface Claim extends ClaimRange {

@@ -22,6 +22,8 @@ export interface Expressions {
   digits(number: Sql): Sql
   /** Selects or compares text byte for byte. */
   exact(text: Sql): Sql
+  /** Selects how many bytes a text has. */
+  byteLength(text: Sql): Sql
   concat(...parts: Sql[]): Sql
   lastCharacters(text: Sql, count: number): Sql
   /** Ignores letter case, and gives no character a special meaning. */

@@ -1,4 +1,5 @@
 import {classify} from '../database/faults.js'
+import {isRowRefusal} from '../database/refusals.js'
 import {MAX_CONFLICTS, pauseAfterConflict} from '../database/session.js'
 import {CommittedEarlyError} from '../database/transaction-guard.js'
 import type {Runtime} from '../runtime/runtime.js'
@@ -31,6 +32,12 @@ export function handlerServices(
       for (let conflicts = 1; ; conflicts++) {
         const end = await commitWithSuccess(attempt, callback)
         if ('result' in end) return end.result
+        if (attempt.task.definition.cleanSucceeded && !attempt.keepsRow && isRowRefusal(end.error)) {
+          // A foreign key may forbid deleting the row. The task then succeeds and stays.
+          runtime.reporter.refused('writing outcomes', [{id: attempt.row.id, error: end.error}])
+          attempt.keepsRow = true
+          continue
+        }
         // Under serializable isolation the successes of neighbouring tasks conflict, through no fault of the handler.
         if (classify(end.error) !== 'conflict' || conflicts > MAX_CONFLICTS) throw end.error
         await pauseAfterConflict(conflicts)

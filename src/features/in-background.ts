@@ -4,11 +4,12 @@ import {sql} from 'kysely'
 import type {Sql} from '../database/compile.js'
 import type {SqlContext} from '../database/dialect.js'
 import type {BackgroundJob, Runtime} from '../runtime/runtime.js'
+import {SetAside} from '../runtime/set-aside.js'
 import type {RegisteredTask} from '../task/definition.js'
 import type {KeyRules} from './at-claim.js'
 import {cronJob, publishSchedules} from './cron/cron.js'
 import {publishLimits} from './limits/operations.js'
-import {orderJob, repairOrder, settleOrder, unsettledDueIn} from './order/order.js'
+import {orderJob, repairOrder, unsettledDueIn} from './order/order.js'
 
 export {withDefinedSchedules} from './cron/dry-run.js'
 
@@ -33,10 +34,11 @@ export function hasPendingJobs(db: SqlContext): Sql {
 
 /** Mends what changes by hand have broken. One worker calls this before each check for abnormal tasks. */
 export async function repairFeatures(runtime: Runtime): Promise<void> {
-  if ((await runtime.store.runAsWorker(repairOrder)) > 0) runtime.wake({dueWork: true})
+  await repairOrder(runtime)
 }
 
 /** Finishes what the worker's last outcomes have left to do, since it may be the last worker. */
-export async function beforeWorkerStops({store}: Runtime): Promise<void> {
-  await store.runAsWorker(settleOrder)
+export async function beforeWorkerStops(runtime: Runtime): Promise<void> {
+  const {store, reporter} = runtime
+  await orderJob.run(runtime, new SetAside(store.dialect, (rows) => reporter.refused(orderJob.during, rows)))
 }

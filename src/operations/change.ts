@@ -3,6 +3,7 @@ import type {SqlContext} from '../database/dialect.js'
 import {classify} from '../database/faults.js'
 import {compareIds} from '../database/fragments.js'
 import {atomically, type DbOperation} from '../database/operation.js'
+import {type RefusedRow, reasonOf, skippingRefused} from '../database/refusals.js'
 import type {OperationContext} from '../runtime/runtime.js'
 import {type Candidate, type Refusal, readCandidates} from '../store/changes.js'
 import type {Selection} from '../store/selection.js'
@@ -49,22 +50,31 @@ export async function applyChange(
   for (let start = 0; start < ids.length && !report.interrupted; start += BATCH_SIZE) {
     const from = change.backwards ? ids.length - start - BATCH_SIZE : start
     const batch = Array.from(ids.subarray(Math.max(0, from), from + BATCH_SIZE), String)
-    const changes = await retryOnDuplicate(() =>
-      context.run(function* (db): DbOperation<TaskChange[]> {
-        if (!dryRun) yield* atomically()
-        const candidates = yield* readCandidates(db, selection, batch, !dryRun)
-        const more = change.readRefusals && (yield* change.readRefusals(db, [...candidates.values()]))
-        const refusal: Refusal = (candidate) => change.refuse(candidate) ?? more?.(candidate)
-        const decisions = batch.map((id) => decide(id, candidates.get(id), refusal))
-        const accepted = decisions.filter(({changed}) => changed).map(({id}) => candidates.get(id) as Candidate)
-        if (!dryRun && accepted.length > 0) yield* change.write(db, accepted, report.changed, ids.length)
-        return decisions
-      }),
-    )
-    for (const decision of changes) {
-      if (decision.changed) report.changed++
-      else report.refused.push(decision)
+    const changes: TaskChange[] = []
+    // The statuses that the last try has found, for reporting a task that the database then refused.
+    const statuses = new Map<string, TaskChange['status']>()
+    const apply = async (part: readonly string[]): Promise<void> => {
+      const ascending = [...part].sort(compareIds)
+      const decisions = await retryOnDuplicate(() =>
+        context.run(function* (db): DbOperation<TaskChange[]> {
+          if (!dryRun) yield* atomically()
+          const candidates = yield* readCandidates(db, selection, ascending, !dryRun)
+          const more = change.readRefusals && (yield* change.readRefusals(db, [...candidates.values()]))
+          const refusal: Refusal = (candidate) => change.refuse(candidate) ?? more?.(candidate)
+          const decided = ascending.map((id) => decide(id, candidates.get(id), refusal))
+          for (const {id, status} of decided) statuses.set(id, status)
+          const accepted = decided.filter(({changed}) => changed).map(({id}) => candidates.get(id) as Candidate)
+          if (!dryRun && accepted.length > 0) yield* change.write(db, accepted, report.changed, ids.length)
+          return decided
+        }),
+      )
+      changes.push(...decisions)
+      report.changed += decisions.filter(({changed}) => changed).length
     }
+    for (const row of await skippingRefused(change.backwards ? batch.reverse() : batch, apply))
+      changes.push(toRefusedChange(row, statuses.get(row.id) ?? null))
+    changes.sort((left, right) => compareIds(left.id, right.id))
+    report.refused.push(...changes.filter(({changed}) => !changed))
     const hadRunning = changes.some(({changed, status}) => changed && status === 'running')
     if (!dryRun) context.wake({scan: true, dueWork: true, runningRows: hadRunning})
     await onProgress?.(changes)
@@ -97,6 +107,10 @@ async function collectIds(
     filled += part.length
   }
   return ids.sort().filter((id, place) => id !== ids[place - 1])
+}
+
+export function toRefusedChange({id, error}: RefusedRow, status: TaskChange['status']): TaskChange {
+  return {id, changed: false, status, reason: `the database refused: ${reasonOf(error)}`}
 }
 
 function decide(id: string, candidate: Candidate | undefined, refusal: Refusal): TaskChange {

@@ -2,6 +2,7 @@ import type {OperationContext} from '../runtime/runtime.js'
 import {type Cursor, countMatches, type ErrorTally, readLastErrors, tallyErrors} from '../store/lists.js'
 import {readQueueState} from '../store/queue-state.js'
 import {readRecords, readStoredTasks} from '../store/records.js'
+import type {Run} from '../store/store.js'
 import {checkId, checkInteger, checkOptionNames, type TaskId} from '../task/checks.js'
 import {foldMessage} from '../task/error-group.js'
 import {InvalidOptionError} from '../task/errors.js'
@@ -12,10 +13,12 @@ import type {ErrorGroup, TaskPage} from '../task/reports.js'
 import {UNSUCCESSFUL_STATUSES} from '../task/status.js'
 import {quote} from '../task/text.js'
 import {explainWait} from './explain.js'
-import {BATCH_SIZE, scanCursors, sourcesOf} from './scan.js'
+import {BATCH_SIZE, idsOf, scanCursors, sourcesOf, splitBySize} from './scan.js'
 import {thresholdsOf, toSelection} from './selecting.js'
 
 const PAGE_SIZE = 50
+/** A page ends early rather than hold more bytes of payloads than this. */
+const PAGE_BYTES = 32 * 1024 * 1024
 
 export async function getTask(context: OperationContext, id: TaskId): Promise<TaskDetail | undefined> {
   const ids = [checkId(id)]
@@ -28,10 +31,12 @@ export async function listTasks(
   context: OperationContext,
   filter: TaskFilter,
   options: PageOptions,
+  argumentLength?: number,
 ): Promise<TaskPage> {
   checkOptionNames(options, ['limit', 'before'], 'listTasks')
   const limit = checkInteger(options.limit ?? PAGE_SIZE, 'limit', 1)
-  return readPage(context, filter, limit, 0, options.before === undefined ? undefined : parseCursor(options.before))
+  const after = options.before === undefined ? undefined : parseCursor(options.before)
+  return readPage(context, filter, {limit, offset: 0, maxBytes: PAGE_BYTES, after, argumentLength})
 }
 
 export async function queryUnsuccessfulTasks(
@@ -41,37 +46,51 @@ export async function queryUnsuccessfulTasks(
   checkOptionNames(options, ['limit', 'offset'], 'queryUnsuccessfulTasks')
   const limit = checkInteger(options.limit ?? PAGE_SIZE, 'limit', 1)
   const offset = checkInteger(options.offset ?? 0, 'offset', 0)
-  return (await readPage(context, {status: UNSUCCESSFUL_STATUSES}, limit, offset)).tasks
+  // The caller goes on by offset, so a page that ended early would make it miss tasks.
+  const page = {limit, offset, maxBytes: Number.POSITIVE_INFINITY}
+  return (await readPage(context, {status: UNSUCCESSFUL_STATUSES}, page)).tasks
 }
 
-async function readPage(
-  context: OperationContext,
-  filter: TaskFilter,
-  limit: number,
-  offset: number,
-  after?: Cursor,
-): Promise<TaskPage> {
+interface PageRequest {
+  limit: number
+  offset: number
+  maxBytes: number
+  after?: Cursor
+  argumentLength?: number
+}
+
+async function readPage(context: OperationContext, filter: TaskFilter, request: PageRequest): Promise<TaskPage> {
+  const {limit, offset, maxBytes, after, argumentLength} = request
+  const {run} = context
   const selection = await toSelection(context, filter)
   const end = offset + limit
   const tasks: TaskRecord[] = []
   let seen = 0
+  let bytes = 0
   let last: Cursor | undefined
+  const pageWithNext = (): TaskPage => ({
+    tasks,
+    next: last ? `${last.stamp.toString(36).replace('-', '_')}.${last.id}` : null,
+  })
   // One more than the page is read, to learn whether there is another.
-  for await (const cursors of scanCursors(context.run, selection, Math.min(end + 1, BATCH_SIZE), after)) {
-    const wanted = cursors.slice(Math.max(0, offset - seen), end - seen)
-    if (wanted.length > 0)
-      tasks.push(
-        ...(await context.run(
-          readRecords,
-          selection,
-          wanted.map(({id}) => id),
-        )),
-      )
-    last = wanted.at(-1) ?? last
+  for await (const cursors of scanCursors(run, selection, Math.min(end + 1, BATCH_SIZE), after)) {
+    for (const part of await partsToRead(run, cursors.slice(Math.max(0, offset - seen), end - seen), argumentLength)) {
+      bytes += part.bytes
+      if (last && bytes > maxBytes) return pageWithNext()
+      tasks.push(...(await run(readRecords, selection, idsOf(part.cursors), argumentLength)))
+      last = part.cursors.at(-1)
+    }
     seen += cursors.length
-    if (seen > end) return {tasks, next: last ? `${last.stamp.toString(36).replace('-', '_')}.${last.id}` : null}
+    if (seen > end) return pageWithNext()
   }
   return {tasks, next: null}
+}
+
+/** If the arguments are cut short, their sizes do not matter. */
+async function partsToRead(run: Run, cursors: Cursor[], argumentLength?: number): ReturnType<typeof splitBySize> {
+  return argumentLength === undefined || cursors.length === 0
+    ? splitBySize(run, cursors, 'record')
+    : [{cursors, bytes: 0}]
 }
 
 function parseCursor(cursor: string): Cursor {
@@ -84,14 +103,16 @@ function parseCursor(cursor: string): Cursor {
   return {stamp: Number.parseInt(stamp.replace('_', '-'), 36), id: checkId(id)}
 }
 
-export async function* iterateTasks(context: OperationContext, filter: TaskFilter): AsyncGenerator<TaskRecord> {
+export async function* iterateTasks(
+  context: OperationContext,
+  filter: TaskFilter,
+  argumentLength?: number,
+): AsyncGenerator<TaskRecord> {
+  const {run} = context
   const selection = await toSelection(context, filter)
-  for await (const cursors of scanCursors(context.run, selection)) {
-    yield* await context.run(
-      readRecords,
-      selection,
-      cursors.map(({id}) => id),
-    )
+  for await (const batch of scanCursors(run, selection)) {
+    for (const {cursors} of await partsToRead(run, batch, argumentLength))
+      yield* await run(readRecords, selection, idsOf(cursors), argumentLength)
   }
 }
 

@@ -1,26 +1,31 @@
 import {and, readNow} from '../database/fragments.js'
+import {classify} from '../database/faults.js'
+import {type RefusedRow, skippingRefused} from '../database/refusals.js'
 import {beforePurge, PURGEABLE} from '../features/at-outcome.js'
 import type {OperationContext} from '../runtime/runtime.js'
 import {deleteMatches} from '../store/changes.js'
 import {countMatches} from '../store/lists.js'
-import {readStoredTasks} from '../store/records.js'
 import {notRestoredWithin} from '../store/restoration.js'
+import {notePurgedUnsuccessful} from '../store/purged-ids.js'
+import {readStatuses, readStoredTasks} from '../store/records.js'
 import type {Selection} from '../store/selection.js'
 import {checkType} from '../task/checks.js'
 import {parseDuration} from '../task/duration.js'
 import {InvalidOptionError} from '../task/errors.js'
 import {refuseLostFilter, type TaskFilter} from '../task/filter.js'
 import type {PurgeOptions} from '../task/operation-options.js'
-import type {PurgeReport} from '../task/reports.js'
+import type {PurgeReport, TaskChange} from '../task/reports.js'
 import {FINISHED_STATUSES} from '../task/status.js'
-import {scanCursors, sourcesOf} from './scan.js'
+import {toRefusedChange} from './change.js'
+import {idsOf, scanCursors, sourcesOf, splitBySize} from './scan.js'
 import {checkBatchOptions, toSelection} from './selecting.js'
 
-/** Deletes old finished tasks in batches, each committed by itself. */
+/** Deletes old finished tasks in batches, each committed by itself. A row that the database refuses to delete stays. */
 export async function purge(
   context: OperationContext,
   filter: TaskFilter,
   options: PurgeOptions,
+  onRefused?: (rows: readonly RefusedRow[]) => void,
 ): Promise<PurgeReport> {
   checkBatchOptions(options, ['olderThan', 'archive'], 'purge')
   checkType(options.archive, 'archive', 'function')
@@ -35,18 +40,40 @@ export async function purge(
     return {purged, interrupted: false}
   }
   await beforePurge(context, signal)
-  for await (const cursors of scanCursors(run, selection)) {
-    if (signal?.aborted) return {purged, interrupted: true}
-    let ids = cursors.map(({id}) => id)
-    if (archive) {
-      const tasks = await run(readStoredTasks, selection, ids)
-      await archive(tasks)
-      ids = tasks.map(({id}) => id)
+  const refused: TaskChange[] = []
+  const report = (interrupted: boolean): PurgeReport => ({purged, interrupted, ...(refused.length > 0 && {refused})})
+  for await (const batch of scanCursors(run, selection)) {
+    for (const {cursors} of archive ? await splitBySize(run, batch, 'stored') : [{cursors: batch}]) {
+      if (signal?.aborted) return report(true)
+      let ids = idsOf(cursors)
+      if (archive) {
+        const tasks = await run(readStoredTasks, selection, ids)
+        await archive(tasks)
+        ids = tasks.map(({id}) => id)
+      }
+      if (selection.statuses?.some((status) => status !== 'succeeded')) await noteUnsuccessful(context, ids)
+      const rows = await skippingRefused(ids, async (part) => {
+        purged += await run(deleteMatches, selection, part)
+      })
+      if (rows.length > 0) {
+        const statuses = await run(readStatuses, ids)
+        refused.push(...rows.map((row) => toRefusedChange(row, statuses.get(row.id) ?? null)))
+        onRefused?.(rows)
+      }
+      await onProgress?.(purged)
     }
-    purged += await run(deleteMatches, selection, ids)
-    await onProgress?.(purged)
   }
-  return {purged, interrupted: false}
+  return report(false)
+}
+
+async function noteUnsuccessful({run}: OperationContext, ids: readonly string[]): Promise<void> {
+  const statuses = await run(readStatuses, ids)
+  const unsuccessful = [...statuses].filter(([, status]) => status !== 'succeeded').map(([id]) => id)
+  if (unsuccessful.length === 0) return
+  await run(notePurgedUnsuccessful, unsuccessful).catch((error: unknown) => {
+    // A role that may delete tasks, but not write the settings table, can still purge.
+    if (classify(error) !== 'other') throw error
+  })
 }
 
 async function selectOld(

@@ -1,12 +1,15 @@
 import {compareIds, inChunks} from '../database/fragments.js'
 import {type Cursor, findCursors, type Source} from '../store/lists.js'
+import {readSizes} from '../store/records.js'
 import {ABNORMAL_STATUSES, type Selection} from '../store/selection.js'
 import type {Run} from '../store/store.js'
 import {nextTurn} from '../task/host.js'
 import {TASK_STATUSES} from '../task/status.js'
 
-/** How many tasks one statement reads or changes. It bounds memory, and how long a lock is held. */
+/** How many tasks one statement reads or changes. It bounds how long a lock is held. */
 export const BATCH_SIZE = 500
+/** How many bytes of payloads one statement reads. It bounds memory. */
+const BATCH_BYTES = 8 * 1024 * 1024
 
 /** Returns the sources that together hold all tasks of a selection. */
 export function sourcesOf({ids, statuses = TASK_STATUSES, abnormal}: Selection): Source[] {
@@ -49,4 +52,29 @@ export async function* scanCursors(
     // An embedded database answers at once, and a long scan would otherwise keep timers and Ctrl-C waiting.
     await nextTurn()
   }
+}
+
+/** Splits a batch so that each part's payloads have at most `BATCH_BYTES`. A larger task is a part by itself. */
+export async function splitBySize(
+  run: Run,
+  batch: readonly Cursor[],
+  form: 'record' | 'stored',
+): Promise<Array<{cursors: Cursor[]; bytes: number}>> {
+  if (batch.length === 0) return []
+  const sizes = await run(readSizes, idsOf(batch), form)
+  const parts: Array<{cursors: Cursor[]; bytes: number}> = []
+  for (const cursor of batch) {
+    const bytes = sizes.get(cursor.id) ?? 0
+    const part = parts.at(-1)
+    if (!part || part.bytes + bytes > BATCH_BYTES) parts.push({cursors: [cursor], bytes})
+    else {
+      part.cursors.push(cursor)
+      part.bytes += bytes
+    }
+  }
+  return parts
+}
+
+export function idsOf(cursors: readonly Cursor[]): string[] {
+  return cursors.map(({id}) => id)
 }

@@ -1,5 +1,6 @@
 import {classify} from '../database/faults.js'
 import type {OperationContext} from '../runtime/runtime.js'
+import {wasPurgedUnsuccessful} from '../store/purged-ids.js'
 import {readProgress} from '../store/records.js'
 import {checkId, checkOptionNames, checkSignal, MAX_INTEGER, type TaskId} from '../task/checks.js'
 import {formatDuration, parseDuration} from '../task/duration.js'
@@ -7,6 +8,7 @@ import {TaskFailedError, TaskNotFoundError, TimeoutError} from '../task/errors.j
 import {clearTimer, monotonicNow, setTimer, sleep} from '../task/host.js'
 import {readJson} from '../task/json.js'
 import type {WaitOptions} from '../task/operation-options.js'
+import type {Registry} from '../task/registry.js'
 import {getTask} from './inspect.js'
 
 const FIRST_PAUSE = 5
@@ -54,21 +56,29 @@ function unlessNoAnswer<T>(question: Promise<T>, timeout: number, signal?: Abort
   })
 }
 
-/** `existed` says that the task is known to have been there, so that a missing row means it succeeded and was cleaned. */
+/** `existed` returns whether the task is known to have been there. If so, a missing row may mean `cleanSucceeded`. */
 export async function waitFor(
   context: OperationContext,
+  registry: Registry,
   given: TaskId,
   options: WaitOptions,
   existed: (id: string) => boolean,
 ): Promise<unknown> {
   checkOptionNames(options, ['timeout', 'signal'], 'waitFor')
   const id = checkId(given)
-  let seen = false
+  let key: string | undefined
   const ask = async (): Promise<{answer: unknown} | undefined> => {
     const progress = await context.run(readProgress, id)
-    if (!progress && !seen && !existed(id)) throw new TaskNotFoundError(`There is no task ${id}.`)
-    if (!progress) return {answer: undefined}
-    seen = true
+    if (!progress) {
+      if (key === undefined && !existed(id)) throw new TaskNotFoundError(`There is no task ${id}.`)
+      if (await context.run(wasPurgedUnsuccessful, id))
+        throw new TaskNotFoundError(`Task ${id} is gone: it was purged among failed or cancelled tasks.`)
+      const definition = key === undefined ? undefined : registry.get(key)?.definition
+      if (definition && !definition.cleanSucceeded)
+        throw new TaskNotFoundError(`Task ${id} was deleted before its outcome could be read.`)
+      return {answer: undefined}
+    }
+    key = progress.key
     if (progress.status === 'succeeded')
       return {answer: progress.result === null ? undefined : readJson(progress.result)}
     if (progress.status !== 'failed' && progress.status !== 'cancelled') return undefined

@@ -1,15 +1,20 @@
 import {nextTurn} from '../task/host.js'
+import {messageOf} from '../task/text.js'
 import type {Runtime} from './runtime.js'
 import {after, backoff} from './timing.js'
 
 /** A pause that lasts until `wake` is called. */
 export const UNTIL_WOKEN = Number.POSITIVE_INFINITY
 
+/** One or two failures in a row are no more than a lost connection or a failover. */
+export const FAILURES_UNTIL_UNHEALTHY = 3
+
 /** Runs background work, one pass after another. Each pass returns how many milliseconds to pause after it. */
 export class Loop {
   #running = false
   #woken = false
   #backingOff = false
+  #trouble: string | undefined
   #endPause: (() => void) | undefined
   #done: Promise<void> = Promise.resolve()
 
@@ -23,6 +28,11 @@ export class Loop {
   start(firstPause = 0): void {
     this.#running = true
     this.#done = this.#repeat(firstPause)
+  }
+
+  /** Why the work keeps failing, if it does. */
+  get trouble(): string | undefined {
+    return this.#trouble
   }
 
   /** Ends the current pause, or skips the next. The pause after a failure is kept, to spare the database. */
@@ -51,9 +61,12 @@ export class Loop {
       try {
         pause = await this.pass()
         failures = 0
+        this.#trouble = undefined
       } catch (error) {
         reporter.trouble(this.during, error)
         pause = backoff(++failures, Math.min(settings.leaseTimeout / 5, 3000))
+        if (failures >= FAILURES_UNTIL_UNHEALTHY)
+          this.#trouble = `The worker fails at ${this.during}. ${messageOf(error)}`
       }
       this.#backingOff = failures > 0
     }

@@ -1,7 +1,10 @@
 import {classify} from '../database/faults.js'
+import {type RefusedRow, reasonOf} from '../database/refusals.js'
 import {formatDuration} from '../task/duration.js'
+import {DatabaseError} from '../task/errors.js'
 import {Events, type TaskEvents} from '../task/events.js'
 import {describeFailure} from '../task/failure.js'
+import {countOf} from '../task/findings.js'
 import {monotonicNow} from '../task/host.js'
 import {type GuardedLogger, guardLogger, type LogFields, type LoggerFactory, type TaskLogger} from '../task/logger.js'
 
@@ -22,6 +25,7 @@ const LINES: Record<OutcomeName, readonly [level: keyof TaskLogger, message: str
 
 const REPEAT_TROUBLE_AFTER = 30_000
 const OUTAGE = 'outage'
+const MAX_LOGGED_IDS = 10
 const MAX_LOGGED_SQL = 4000
 
 /** Tells logs and listeners what happens. An error in a logger or a listener never disturbs the work. */
@@ -65,15 +69,34 @@ export class Reporter {
     this.events.emit('error', {error, during})
     const isOutage = classify(error) === 'unavailable'
     this.#failedSinceLastBeat ||= isOutage
-    const topic = isOutage ? OUTAGE : during
-    const now = monotonicNow()
-    if (now - (this.#loggedAt.get(topic) ?? Number.NEGATIVE_INFINITY) < REPEAT_TROUBLE_AFTER) return
-    this.#loggedAt.set(topic, now)
+    if (!this.#isTimeToLog(isOutage ? OUTAGE : during)) return
     const fields = {during, error: describeFailure(error).message}
     if (isOutage) {
-      this.#outageBegan ??= now
+      this.#outageBegan ??= monotonicNow()
       this.log.warn(fields, 'The database is unavailable; trying again')
     } else this.log.error(fields, 'Background work failed, and will be tried again')
+  }
+
+  /** The database would not change these rows, and the work has gone on without them. */
+  refused(during: string, rows: readonly RefusedRow[]): void {
+    const [first] = rows
+    if (!first) return
+    const others = rows.length > 1 ? ` and ${countOf(rows.length - 1, 'other')}` : ''
+    const reason = reasonOf(first.error)
+    const error = new DatabaseError(`The database refused to change task ${first.id}${others}: ${reason}`, {
+      cause: first.error instanceof DatabaseError ? first.error.cause : first.error,
+    })
+    this.events.emit('error', {error, during})
+    if (!this.#isTimeToLog(`refused ${during}`)) return
+    const ids = rows.slice(0, MAX_LOGGED_IDS).map(({id}) => id)
+    this.log.error({during, tasks: rows.length, ids, error: reason}, 'The database refuses to change some tasks')
+  }
+
+  #isTimeToLog(topic: string): boolean {
+    const now = monotonicNow()
+    if (now - (this.#loggedAt.get(topic) ?? Number.NEGATIVE_INFINITY) < REPEAT_TROUBLE_AFTER) return false
+    this.#loggedAt.set(topic, now)
+    return true
   }
 
   /** A heartbeat got through. Other work may still fail, as on a server with no connection to spare. */

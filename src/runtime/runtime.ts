@@ -4,6 +4,7 @@ import type {Run, Store} from '../store/store.js'
 import type {Registry} from '../task/registry.js'
 import type {Settings} from '../task/settings.js'
 import type {Reporter} from './reporter.js'
+import type {SetAside} from './set-aside.js'
 import type {WakeUp} from './wake-up.js'
 
 /** What the parts of one manager share. */
@@ -31,7 +32,9 @@ export interface OperationContext {
 
 /** Work that every worker's scheduler does when it falls due. Several workers may run one job at the same time. */
 export interface BackgroundJob {
+  /** Names the work in logs and `error` events. */
+  during: string
   dueIn: DueIn
   /** Returns how many rows it dealt with, and how many tasks became claimable. */
-  run(runtime: Runtime): Promise<{handled: number; claimable: number}>
+  run(runtime: Runtime, setAside: SetAside): Promise<{handled: number; claimable: number}>
 }

@@ -1,7 +1,7 @@
 import {sql} from 'kysely'
 import type {SqlContext} from '../database/dialect.js'
 import {and, idColumn, NOTHING, notBuiltin, textColumns, toRowset, withIds} from '../database/fragments.js'
-import {type DbOperation, execute, select} from '../database/operation.js'
+import {atomically, type DbOperation, execute, select} from '../database/operation.js'
 import type {TaskStatus} from '../task/status.js'
 import {appendEntry, encodeEntry, type NewEntry} from './history.js'
 import {abnormalReason, type Selection, stillMatches} from './selection.js'
@@ -82,14 +82,21 @@ export function* writeCancels(db: SqlContext, candidates: readonly Candidate[], 
   for (const held of [true, false]) {
     const ids = pending.filter((candidate) => candidate.hasLiveWorker === held).map(({id}) => id)
     if (ids.length === 0) continue
+    const written = dialect.value(encodeEntry(entry), 'text')
+    // A dead worker will not record its attempt, so this entry names it. MySQL assigns from left to right.
+    const withAttempt = sql`case when task_status = 'running' and attempts > 0
+      then ${dialect.concat(sql`'"attempt":'`, dialect.digits(sql`attempts`), sql`','`, written)} else ${written} end`
     yield* execute(sql`
       update ${tables.tasks} ${dialect.using(tables, 'primary')}
-      set ${held ? toCancelling() : toCancelled(db)}, history = ${appendEntry(dialect, dialect.value(encodeEntry(entry), 'text'))} where ${withIds(dialect, ids)}`)
+      set history = ${appendEntry(dialect, held ? written : withAttempt)}, ${held ? toCancelling() : toCancelled(db)}
+      where ${withIds(dialect, ids)}`)
   }
 }
 
 /** The selection is checked again, so a task that was rerun meanwhile survives. */
-export function deleteMatches(db: SqlContext, selection: Selection, ids: readonly string[]): DbOperation<number> {
+export function* deleteMatches(db: SqlContext, selection: Selection, ids: readonly string[]): DbOperation<number> {
   const {dialect, tables} = db
-  return execute(dialect.deleteById(tables, and(withIds(dialect, ids), stillMatches(db, selection))))
+  // Within a caller's transaction, a refused row must not end that transaction.
+  yield* atomically()
+  return yield* execute(dialect.deleteById(tables, and(withIds(dialect, ids), stillMatches(db, selection))))
 }

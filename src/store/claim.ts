@@ -77,10 +77,11 @@ export function* findHeads(
   db: SqlContext,
   scans: readonly KeyScan[],
   withSuspects: boolean,
+  only?: Sql,
 ): DbOperation<Map<string, Position>> {
   const heads = new Map<string, Position>()
   if (scans.length === 0) return heads
-  const statement = db.dialect.selectHeads(db, scans, withSuspects ? SUSPECT_RANK : SUSPECT_RANK + 1)
+  const statement = db.dialect.selectHeads(db, scans, withSuspects ? SUSPECT_RANK : SUSPECT_RANK + 1, only)
   for (const {task_key: key, head} of yield* select<{task_key: string; head: string | null}>(statement)) {
     const [rank, id] = head?.split(':') ?? []
     if (id !== undefined) heads.set(key, {rank: Number(rank), id})

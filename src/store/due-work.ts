@@ -38,16 +38,22 @@ export const nextTaskDueIn: DueIn = ({dialect, tables}) => {
 
 const PROMOTION_BATCH = 1000
 
-/** Moves a batch of due tasks from `scheduled` to `initialized`, and returns how many. */
-export function* promoteDue(db: SqlContext): DbOperation<number> {
-  const {dialect, tables} = db
+/** Returns the ids of a batch of due tasks. In a transaction, they stay locked. */
+export function* findDue({dialect, tables}: SqlContext, only?: Sql): DbOperation<string[]> {
   const {where, column} = dialect.partial(DUE_INDEX)
-  yield* atomically()
   const rows = yield* select<{task_id: string}>(sql`
     select ${idColumn(dialect)} from ${tables.tasks} ${dialect.using(tables, DUE_INDEX)}
-    where ${where} and ${column} <= ${dialect.now} order by ${column} limit ${dialect.limit(PROMOTION_BATCH)} ${dialect.skipLocked}`)
-  if (rows.length === 0) return 0
-  const ids = rows.map((row) => row.task_id)
+    where ${and(where, sql`${column} <= ${dialect.now}`, only)}
+    order by ${column} limit ${dialect.limit(PROMOTION_BATCH)} ${dialect.skipLocked}`)
+  return rows.map((row) => row.task_id)
+}
+
+/** Moves a batch of due tasks from `scheduled` to `initialized`, and returns how many. */
+export function* promoteDue(db: SqlContext, only?: Sql): DbOperation<number> {
+  const {dialect, tables} = db
+  yield* atomically()
+  const ids = yield* findDue(db, only)
+  if (ids.length === 0) return 0
   return yield* execute(sql`
     update ${tables.tasks} ${dialect.using(tables, 'primary')} set ${toClaimable(db)} where ${withIds(dialect, ids)}`)
 }

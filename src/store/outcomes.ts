@@ -29,8 +29,9 @@ export interface Outcome {
 /**
  * - `stale`: another attempt or an operator has taken over.
  * - `cancelling`: the attempt is current, but may only end as `cancelled`.
+ * - `ignored`: the attempt is current, but a trigger or a policy has skipped the row without an error.
  */
-export type WriteResult = 'recorded' | 'stale' | 'cancelling'
+export type WriteResult = 'recorded' | 'stale' | 'cancelling' | 'ignored'
 
 /** Writes each outcome whose attempt is still the current one. Safe to repeat after a lost reply. */
 export function* recordOutcomes(
@@ -47,9 +48,9 @@ export function* recordOutcomes(
     const row = rows.get(id)
     if (!row) return discard ? 'recorded' : 'stale'
     if (Number(row.attempts) !== attempt) return 'stale'
-    if (row.task_status === 'running')
-      return row.worker_id === workerId && Number(row.cancelling) === 1 ? 'cancelling' : 'stale'
-    return row.task_status === status ? 'recorded' : 'stale'
+    if (row.task_status !== 'running') return row.task_status === status ? 'recorded' : 'stale'
+    if (row.worker_id !== workerId) return 'stale'
+    return Number(row.cancelling) === 1 && status !== 'cancelled' ? 'cancelling' : 'ignored'
   })
 }
 

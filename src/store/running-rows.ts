@@ -99,3 +99,12 @@ export function* rescueRunningRows(
   )
   return rescued
 }
+
+/** Returns which of the tasks another transaction has locked. It does not wait. */
+export function* findLocked({dialect, tables}: SqlContext, ids: readonly string[]): DbOperation<Set<string>> {
+  if (dialect.hasOneWriter) return new Set()
+  const all = sql`select ${idColumn(dialect)} from ${tables.tasks} ${dialect.using(tables, 'primary')} where ${withIds(dialect, ids)}`
+  const locked = new Set((yield* select<{task_id: string}>(all)).map((row) => row.task_id))
+  for (const row of yield* select<{task_id: string}>(sql`${all} ${dialect.skipLocked}`)) locked.delete(row.task_id)
+  return locked
+}

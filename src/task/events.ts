@@ -42,7 +42,7 @@ export interface TaskEvents {
   rescued: AttemptEvent & {workerId: string; status: 'initialized' | 'failed' | 'cancelled'}
   /** This worker ran the abnormal check, and found these tasks. */
   abnormal: {tasks: TaskRecord[]}
-  /** Background work failed and will be tried again. `during` names the work. */
+  /** Background work failed, or the database refused a row, and it will be tried again. `during` names the work. */
   error: {error: unknown; during: string}
 }
 
@@ -80,6 +80,10 @@ export class Events {
     return () => {
       listeners[name] = listeners[name].filter((other) => other !== listener)
     }
+  }
+
+  hasListeners(name: keyof TaskEvents): boolean {
+    return this.#listeners[name].length > 0
   }
 
   emit<Name extends keyof TaskEvents>(name: Name, event: TaskEvents[Name]): void {

@@ -5,7 +5,7 @@ import type {TaskChange} from './reports.js'
 
 /** The options of `listTasks`. */
 export interface PageOptions {
-  /** The most tasks on one page. Default 50. */
+  /** The most tasks on one page. A page also ends before its arguments exceed 32 MiB. Default 50. */
   limit?: number
   /** The `next` value of the previous page. Default: start at the first page. */
   before?: string
@@ -41,7 +41,7 @@ export interface PurgeOptions {
   olderThan?: Duration
   /** Counts the tasks that would be deleted, and deletes nothing. Default false. */
   dryRun?: boolean
-  /** Receives each batch before it is deleted. If it throws, the batch is not deleted and `purge` rejects. */
+  /** Receives each batch, of up to 500 tasks or 8 MiB, before it is deleted. If it throws, the batch is not deleted and `purge` rejects. */
   archive?: (tasks: StoredTask[]) => unknown
   /** Aborting it stops the work after the current batch. */
   signal?: AbortSignal

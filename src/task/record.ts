@@ -72,7 +72,10 @@ export interface TaskDetail extends StoredTask {
 export interface HistoryEntry {
   /** When the event happened. */
   at: Date
-  /** `failed`, `crashed` and `released` end an attempt. `rerun` and `cancelled` are changes by an operator. */
+  /**
+   * `failed`, `crashed` and `released` end an attempt. `rerun` and `cancelled` are changes by an operator.
+   * If a running task is cancelled, a `cancelled` entry with an `attempt` ends that attempt.
+   */
   event: 'failed' | 'crashed' | 'released' | 'rerun' | 'cancelled'
   /** The number of the attempt that ended. */
   attempt?: number

@@ -56,6 +56,8 @@ export interface PurgeReport {
   purged: number
   /** True if the signal stopped the work early. The deletions that are counted are committed. */
   interrupted: boolean
+  /** The tasks that the database refused to delete, each with the reason. It is absent if there are none. */
+  refused?: TaskChange[]
 }
 
 /** The result of `restore`. */
@@ -197,7 +199,7 @@ export interface Finding {
 
 /** The result of `health`. */
 export interface Health {
-  /** True if the worker is started, can reach the database and can take tasks. */
+  /** True if the worker is started, can reach the database, can take tasks and can record their outcomes. */
   healthy: boolean
   /** Why the worker is not healthy. */
   reason?: string

@@ -20,6 +20,8 @@ export class Attempt {
   snoozedFor: number | undefined
   /** Set once `task.transaction` has written the task's success; `committed` when that has become final. */
   success: {result: unknown; committed: boolean} | undefined
+  /** Set once the database has refused to delete the row of this `cleanSucceeded` task. */
+  keepsRow = false
   /** Cancels the timeout, or after an interruption the grace. */
   cancelTimer: (() => void) | undefined
   #controller: AbortController | undefined

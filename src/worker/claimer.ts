@@ -1,12 +1,17 @@
+import {withIds} from '../database/fragments.js'
 import {SUSPECT_RANK} from '../database/indexes.js'
+import {isRowRefusal} from '../database/refusals.js'
 import type {KeyRules} from '../features/at-claim.js'
 import {Loop, UNTIL_WOKEN} from '../runtime/loop.js'
 import type {Runtime} from '../runtime/runtime.js'
+import {MAX_SET_ASIDE, SetAside} from '../runtime/set-aside.js'
 import {jittered} from '../runtime/timing.js'
 import {type ClaimedTask, type ClaimResult, findHeads, LAST_RANK} from '../store/claim.js'
+import {countOf} from '../task/findings.js'
 import {monotonicNow} from '../task/host.js'
-import {type ClaimPlan, Heads} from './heads.js'
+import {type ClaimPlan, type Head, Heads} from './heads.js'
 import type {Slots} from './slots.js'
+import {SuspectTurns} from './suspect-turns.js'
 
 /** Bounds one statement, however large the pool. */
 const MAX_CLAIM = 1000
@@ -20,6 +25,10 @@ export class Claimer {
   // Hints are kept apart until the next pass. Otherwise the answer to a statement in flight would overwrite them.
   readonly #hints = new Map<string, number>()
   readonly #freed = new Set<string>()
+  readonly #turns = new SuspectTurns()
+  readonly #setAside: SetAside
+  /** Halved after each claim that the database refuses, until a claim of one task shows which row it refuses. */
+  #claimSize = MAX_CLAIM
   #wasThrottled = false
   #scanAt = 0
   /** A key has run out at this rank since the last scan, and may have tasks that only another scan will show. */
@@ -34,6 +43,7 @@ export class Claimer {
     private readonly onClaimed: (tasks: ClaimedTask[]) => void,
   ) {
     this.loop = new Loop(runtime, 'claiming', () => this.#pass())
+    this.#setAside = new SetAside(runtime.store.dialect, (rows) => runtime.reporter.refused('claiming', rows))
     this.#scanInterval = runtime.settings.instantScanInterval
     slots.onChange(() => this.loop.wake())
   }
@@ -73,20 +83,36 @@ export class Claimer {
     return this.#heads.some(this.#isOpen)
   }
 
+  /** Why tasks cannot be claimed, if they cannot. */
+  get trouble(): string | undefined {
+    const refused = `The database refuses to let ${countOf(MAX_SET_ASIDE, 'task')} or more start.`
+    return this.loop.trouble ?? (this.#setAside.isFull ? refused : undefined)
+  }
+
   readonly #isOpen = (key: string): boolean => !this.#blockedUntil.has(key) && this.rules.serves(key)
 
   async #pass(): Promise<number> {
     const {slots, rules} = this
     if (slots.waitForOthers > 0) return slots.waitForOthers
+    if (this.#turns.endIfOver()) this.#scanAt = 0
     if (this.#isScanDue) await this.#scan()
     this.#applyHints()
     // Check this only after the scan. Until a waiting task is known, the commit hook may take every slot that frees up.
     if (slots.free <= 0) return UNTIL_WOKEN
-    const free = Math.min(slots.free, MAX_CLAIM)
+    const free = Math.min(slots.free, this.#claimSize)
     const plan = this.#heads.plan(free, this.#isOpen, (key) => rules.needsOwnClaim(key))
+    if (plan?.toRank !== SUSPECT_RANK) this.#turns.noSuspectIsNext()
+    // If no other task waits or needs waiting for, the next suspect may as well start.
+    if (!plan && this.#turns.isOthersTurn && slots.waitForSuspect === 0) {
+      this.#turns.reset()
+      this.#scanAt = 0
+      return 0
+    }
     if (!plan) return Math.max(0, Math.min(this.#scanAt, ...this.#blockedUntil.values()) - monotonicNow())
-    if (plan.toRank === SUSPECT_RANK && slots.waitForSuspect > 0) {
-      return Math.min(slots.waitForSuspect, Math.max(0, this.#scanAt - monotonicNow()))
+    if (plan.toRank === SUSPECT_RANK) {
+      this.#turns.begin()
+      if (slots.waitForSuspect > 0) return Math.min(slots.waitForSuspect, Math.max(0, this.#scanAt - monotonicNow()))
+      this.#turns.suspectStarts()
     }
     await this.#claim({...plan, toRank: Math.min(plan.toRank, this.#unknownFrom ?? LAST_RANK)})
     return 0
@@ -103,8 +129,9 @@ export class Claimer {
     this.#unknownFrom = undefined
     this.#scanAt = monotonicNow() + jittered(this.#scanInterval)
     this.#scanInterval = Math.min(this.#scanInterval * 2, settings.scanInterval)
+    const withSuspects = this.slots.takesSuspects && !this.#turns.isOthersTurn
     try {
-      this.#heads.replace(await store.runAsWorker(findHeads, this.rules.scans, this.slots.takesSuspects))
+      this.#heads.replace(await store.runAsWorker(findHeads, this.rules.scans, withSuspects, this.#setAside.others))
     } catch (error) {
       this.#scanAt = 0
       throw error
@@ -127,8 +154,10 @@ export class Claimer {
 
   async #claim(plan: ClaimPlan): Promise<void> {
     const {heads, ...bounds} = plan
+    const tried = this.#claimSize === 1 && heads[0]?.origin === 'scan' ? heads[0] : undefined
     const request = {
       ...bounds,
+      only: tried ? withIds(this.runtime.store.dialect, [tried.id]) : this.#setAside.others,
       workerId: this.workerId,
       scans: heads.map((from) => ({...this.rules.scanOf(from.key), from})),
     }
@@ -136,11 +165,26 @@ export class Claimer {
     this.slots.reserve(plan.limit)
     try {
       claim = await this.rules.claim(request)
+    } catch (error) {
+      if (!isRowRefusal(error)) throw error
+      return this.#narrowDown(plan, tried, error)
     } finally {
       this.slots.unreserve(plan.limit)
     }
+    this.#claimSize = Math.min(2 * this.#claimSize, MAX_CLAIM)
     this.#updateAfterClaim(plan, claim)
     this.onClaimed(claim.tasks)
+  }
+
+  /** `tried` is the task to blame, if the refused claim was for that task alone. */
+  #narrowDown(plan: ClaimPlan, tried: Head | undefined, error: unknown): void {
+    this.#claimSize = Math.ceil(plan.limit / 2)
+    this.#scanAt = 0
+    if (!tried) return
+    this.#heads.served(tried.key)
+    this.#setAside.add([{id: tried.id, error}])
+    // No more rows can be left out, so the whole key waits while the other keys go on.
+    if (this.#setAside.isFull) this.#blockedUntil.set(tried.key, monotonicNow() + this.runtime.settings.scanInterval)
   }
 
   #updateAfterClaim(plan: ClaimPlan, {tasks, throttled}: ClaimResult): void {

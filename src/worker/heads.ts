@@ -34,6 +34,11 @@ export class Heads {
     if (!head || rank < head.rank) this.#heads.set(key, {key, rank, id: '0', origin: 'hint'})
   }
 
+  /** Puts the key behind the other keys of its priority. */
+  served(key: string): void {
+    this.#servedAt.set(key, ++this.#turn)
+  }
+
   some(isOpen: (key: string) => boolean, toRank = LAST_RANK): boolean {
     for (const {key, rank} of this.#heads.values()) if (rank <= toRank && isOpen(key)) return true
     return false
@@ -67,7 +72,7 @@ export class Heads {
       if (left === 0) break
       const {key} = head
       const {count = 0, last} = taken.get(key) ?? {}
-      this.#servedAt.set(key, ++this.#turn)
+      this.served(key)
       if (count < Math.min(plan.limitPerKey, left) && !throttled) {
         this.#heads.delete(key)
         exhausted.push(count > 0 && head.origin === 'scan' ? {...head, origin: 'claim'} : head)

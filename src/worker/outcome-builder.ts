@@ -60,7 +60,7 @@ export class OutcomeBuilder {
     const {id, key, attempt: number} = attempt.row
     const outcome: Outcome = {id, attempt: number, status: 'succeeded'}
     if (attempt.task.definition.cleanSucceeded && !this.runtime.settings.dryRun) {
-      Object.assign(outcome, discardOf(attempt.row))
+      if (!attempt.keepsRow) Object.assign(outcome, discardOf(attempt.row))
     } else if (value !== undefined) {
       try {
         outcome.result = encodeJson(value, 'The result')
@@ -95,7 +95,7 @@ export class OutcomeBuilder {
     const event = eventOf(attempt)
     return {
       attempt,
-      outcome: {id: event.id, attempt: event.attempt, status: 'cancelled'},
+      outcome: {id: event.id, attempt: event.attempt, status: 'cancelled', entry: this.#entry('cancelled', event)},
       report: {name: 'cancelled', event},
     }
   }

@@ -1,3 +1,4 @@
+import {skippingRefused} from '../database/refusals.js'
 import type {Runtime} from '../runtime/runtime.js'
 import type {Outcome} from '../store/outcomes.js'
 import {type RunningRow, rescueRunningRows} from '../store/running-rows.js'
@@ -23,11 +24,15 @@ export async function rescueOrphans(
   for (const [workerId, lease] of leases) {
     if (self.inTouchFor < lease) continue
     const held = orphans.filter((orphan) => orphan.workerId === workerId)
-    const ids = held.map(({id}) => id)
-    const rescued =
-      ids.length > 0
-        ? await store.runAsWorker(rescueRunningRows, workerId, ids, crashOutcomes(held, settings.crashLimit))
-        : []
+    const outcomeOf = crashOutcomes(held, settings.crashLimit)
+    const rescued: Array<{row: RunningRow; outcome: Outcome}> = []
+    const refused = await skippingRefused(
+      held.map(({id}) => id),
+      async (ids) => {
+        for (const one of await store.runAsWorker(rescueRunningRows, workerId, ids, outcomeOf)) rescued.push(one)
+      },
+    )
+    reporter.refused('rescuing tasks', refused)
     if (rescued.length === held.length) await store.runAsWorker(removeWorkerIfDead, workerId)
     if (rescued.length === 0) continue
     reporter.log.warn({workerId, tasks: rescued.length}, 'Rescued the tasks of a dead worker')

@@ -1,15 +1,24 @@
+import {classify} from '../database/faults.js'
 import type {KeyRules} from '../features/at-claim.js'
 import {FEATURE_JOBS, publishDefinitions} from '../features/in-background.js'
 import {Loop} from '../runtime/loop.js'
 import type {BackgroundJob, Runtime} from '../runtime/runtime.js'
+import {SetAside} from '../runtime/set-aside.js'
 import {jittered} from '../runtime/timing.js'
-import {nextTaskDueIn, promoteDue, readDueWork} from '../store/due-work.js'
+import {findDue, nextTaskDueIn, promoteDue, readDueWork} from '../store/due-work.js'
 import {monotonicNow} from '../task/host.js'
 
 const promotionJob: BackgroundJob = {
+  during: 'promoting due tasks',
   dueIn: nextTaskDueIn,
-  async run({store}) {
-    const promoted = await store.runAsWorker(promoteDue)
+  async run({store}, setAside) {
+    let promoted = 0
+    await setAside.runBatch({
+      async run(only) {
+        promoted += await store.runAsWorker(promoteDue, only)
+      },
+      find: (only) => store.runAsWorker(findDue, only),
+    })
     return {handled: promoted, claimable: promoted}
   },
 }
@@ -20,6 +29,7 @@ const QUESTIONS = JOBS.map(({dueIn}) => dueIn)
 /** Makes scheduled tasks claimable when their time comes, runs the features' jobs, and keeps the key rules fresh. */
 export class Scheduler {
   readonly loop: Loop
+  readonly #jobs: ReadonlyArray<{job: BackgroundJob; setAside: SetAside}>
   #published = 0
   #controlsRevision: number | undefined
   #expectedAt = Number.POSITIVE_INFINITY
@@ -29,6 +39,11 @@ export class Scheduler {
     private readonly rules: KeyRules,
     private readonly rescan: () => void,
   ) {
+    const {store, reporter} = runtime
+    this.#jobs = JOBS.map((job) => ({
+      job,
+      setAside: new SetAside(store.dialect, (rows) => reporter.refused(job.during, rows)),
+    }))
     this.loop = new Loop(runtime, 'scheduling', () => this.pass())
   }
 
@@ -50,16 +65,24 @@ export class Scheduler {
       this.rescan()
     }
     let [handled, claimable] = [0, 0]
-    for (const [place, job] of JOBS.entries()) {
+    const failures: unknown[] = []
+    for (const [place, {job, setAside}] of this.#jobs.entries()) {
       if ((dueIn[place] ?? 1) > 0) continue
-      const done = await job.run(this.runtime)
-      handled += done.handled
-      claimable += done.claimable
+      try {
+        const done = await job.run(this.runtime, setAside)
+        handled += done.handled
+        claimable += done.claimable
+      } catch (error) {
+        if (classify(error) === 'unavailable') throw error
+        // One job that fails must not keep the others from running.
+        failures.push(error)
+      }
     }
     if (claimable > 0) this.runtime.wake({scan: true})
     // Another worker may have been quicker to promote a task that this worker has the handler for.
     else if (monotonicNow() >= this.#expectedAt) this.rescan()
     if (handled > 0) return 0
+    if (failures.length > 0) throw failures[0]
     const waits = dueIn.filter((wait) => wait !== null)
     const next = Math.min(...waits.map((wait) => (wait > 0 ? wait : settings.instantScanInterval)))
     this.#expectedAt = monotonicNow() + next - 1

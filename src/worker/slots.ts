@@ -9,6 +9,8 @@ export class Slots {
   readonly #held: Attempt[] = []
   #running = 0
   readonly #suspects = new Set<Attempt>()
+  /** Held attempts that take no slot, because the database will not take their outcomes just now. */
+  readonly #setAside = new Set<Attempt>()
   readonly #onChange = new Set<() => void>()
   #reserved = 0
   #abandoned = 0
@@ -26,7 +28,10 @@ export class Slots {
    */
   get free(): number {
     const size = this.settings.poolSize
-    const taken = Math.max(this.#running + Math.max(0, this.#abandoned - size), this.#held.length - size)
+    const taken = Math.max(
+      this.#running + Math.max(0, this.#abandoned - size),
+      this.#held.length - this.#setAside.size - size,
+    )
     return size - taken - this.#reserved
   }
 
@@ -64,11 +69,19 @@ export class Slots {
     this.#changed()
   }
 
+  setAside(attempt: Attempt): void {
+    if (this.#setAside.has(attempt)) return
+    this.#setAside.add(attempt)
+    this.#suspects.delete(attempt)
+    this.#changed()
+  }
+
   release(attempt: Attempt): void {
     const last = this.#held.pop() as Attempt
     if (last !== attempt) this.#held[attempt.slot] = last
     last.slot = attempt.slot
     if (this.#suspects.size > 0) this.#suspects.delete(attempt)
+    if (this.#setAside.size > 0) this.#setAside.delete(attempt)
     this.#changed()
   }
 
@@ -106,6 +119,10 @@ export class Slots {
 
   whenNoneRunning(): Promise<void> {
     return this.#when(() => this.#running === 0)
+  }
+
+  whenOnlySetAsideHeld(): Promise<void> {
+    return this.#when(() => this.#held.length === this.#setAside.size)
   }
 
   whenNoneHeld(): Promise<void> {

@@ -1,13 +1,17 @@
+import {readNow} from '../database/fragments.js'
 import {repairFeatures} from '../features/in-background.js'
 import {listTasks} from '../operations/inspect.js'
 import {purge} from '../operations/purge.js'
 import {Loop} from '../runtime/loop.js'
 import type {OperationContext, Runtime} from '../runtime/runtime.js'
-import {registerUpkeep, takeUpkeepTurn} from '../store/upkeep-turns.js'
+import {takeUpkeepTurn} from '../store/upkeep-turns.js'
+import {monotonicNow} from '../task/host.js'
 import type {AbnormalReason, TaskRecord} from '../task/record.js'
 import type {Heartbeat} from './heartbeat.js'
 
 const MAX_REPORTED = 1000
+/** How many times longer than a clean-up took it waits before trying the refused rows again. */
+const REST_AFTER_REFUSALS = 50
 
 /** The abnormal check and the clean-up. Each runs once per interval, on whichever worker comes first. */
 export class Upkeep {
@@ -16,6 +20,8 @@ export class Upkeep {
   readonly #check: Loop
   readonly #cleanUp: Loop
   readonly #stopping = new AbortController()
+  /** Set if the last whole clean-up met refused rows. Until `retryAt`, only tasks that finished `since` are deleted. */
+  #backlog: {since: Date; retryAt: number} | undefined
 
   constructor(
     private readonly runtime: Runtime,
@@ -51,14 +57,26 @@ export class Upkeep {
   /** The name is stored in the database, so it must be the same in every release. */
   #inTurn(name: string, job: () => Promise<unknown>): Loop {
     const {store} = this.runtime
-    let registered = false
     return new Loop(this.runtime, `running the ${name}`, async () => {
-      if (!registered) await store.runAsWorker(registerUpkeep, name)
-      registered = true
       if (await store.runAsWorker(takeUpkeepTurn, name, this.#interval)) await job()
       // Timers may fire a millisecond early, and the turn would then be missed.
       return this.#interval + 2
     })
+  }
+
+  async #deleteOld(): Promise<void> {
+    const {store, settings, reporter} = this.runtime
+    const began = monotonicNow()
+    const backlog = this.#backlog && began < this.#backlog.retryAt ? this.#backlog : undefined
+    const since = new Date(Math.max(0, (await store.runAsWorker(readNow)) - settings.storageTimeout))
+    const options = {olderThan: settings.storageTimeout, signal: this.#stopping.signal}
+    const {refused} = await purge(this.#context, backlog ? {since: backlog.since} : {}, options, (rows) =>
+      reporter.refused('running the clean-up', rows),
+    )
+    const ended = monotonicNow()
+    // Each refused row costs statements of its own, so trying them again gets a small share of the time.
+    const retryAt = backlog?.retryAt ?? ended + REST_AFTER_REFUSALS * (ended - began)
+    this.#backlog = backlog || refused ? {since, retryAt} : undefined
   }
 
   async #checkAbnormal(): Promise<void> {
@@ -66,7 +84,9 @@ export class Upkeep {
     await repairFeatures(this.runtime)
     // Just after an outage every worker looks dead, as it does to a rescuer.
     const canTellOrphans = this.heartbeat.inTouchFor >= settings.leaseTimeout
-    const found = await listTasks(this.#context, {abnormal: true}, {limit: MAX_REPORTED})
+    // The log names only ids and reasons, so it needs no arguments.
+    const argumentLength = settings.checkCallback || reporter.events.hasListeners('abnormal') ? undefined : 0
+    const found = await listTasks(this.#context, {abnormal: true}, {limit: MAX_REPORTED}, argumentLength)
     const tasks = found.tasks.filter(({abnormal}) => canTellOrphans || abnormal !== 'orphaned')
     if (tasks.length === 0) return
     reporter.events.emit('abnormal', {tasks})

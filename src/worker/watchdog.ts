@@ -1,3 +1,4 @@
+import {skippingRefused} from '../database/refusals.js'
 import {Loop} from '../runtime/loop.js'
 import type {Runtime} from '../runtime/runtime.js'
 import {jittered} from '../runtime/timing.js'
@@ -105,7 +106,20 @@ export class Watchdog {
       } as const
       return {id, attempt, status: cancelling ? 'cancelled' : 'initialized', entry}
     })
-    await this.runtime.store.runAsWorker(writeOutcomes, workerId, outcomes)
+    const {store, reporter} = this.runtime
+    const write = (ids: readonly string[]): Promise<number> =>
+      store.runAsWorker(
+        writeOutcomes,
+        workerId,
+        outcomes.filter(({id}) => ids.includes(id)),
+      )
+    reporter.refused(
+      'handing back tasks',
+      await skippingRefused(
+        strays.map(({id}) => id),
+        write,
+      ),
+    )
     this.runtime.wake({scan: true, dueWork: true})
   }
 }

@@ -23,6 +23,9 @@ import {Upkeep} from './upkeep.js'
 import {Listener} from './wake-ups.js'
 import {Watchdog} from './watchdog.js'
 
+/** Long enough for the outcomes that were set aside to be tried once more. */
+const LAST_WAIT_FOR_REFUSED = 2000
+
 /** One life of a started manager, from `start` to `stop`. It wires the parts together and orders their ends. */
 export class Worker {
   readonly id = randomBytes(6).toString('hex')
@@ -53,7 +56,9 @@ export class Worker {
     this.slots = new Slots(runtime.settings)
     this.rules = new KeyRules(runtime)
     this.outcomeBuilder = new OutcomeBuilder(runtime, id)
-    this.#outcomes = new OutcomeWriter(runtime, id, this.outcomeBuilder, (pending) => this.#settled(pending))
+    this.#outcomes = new OutcomeWriter(runtime, id, this.slots, this.outcomeBuilder, (pending) =>
+      this.#settled(pending),
+    )
     this.#executor = new Executor(runtime, this.slots, services, this.outcomeBuilder, (end) => this.#outcomes.add(end))
     this.#claimer = new Claimer(runtime, id, this.slots, this.rules, (tasks) => this.#run(this.#admit(tasks)))
     this.#scheduler = new Scheduler(runtime, this.rules, () => this.#claimer.rescan())
@@ -126,10 +131,7 @@ export class Worker {
   }
 
   get health(): Health {
-    const clogged = this.slots.isFullOfAbandoned
-      ? 'Every slot is taken by handlers that ignore their signal.'
-      : undefined
-    const reason = this.#state === 'working' ? (this.#heartbeat.trouble ?? clogged) : `The worker is ${this.#state}.`
+    const reason = this.#state === 'working' ? this.#trouble : `The worker is ${this.#state}.`
     return reason === undefined ? {healthy: true} : {healthy: false, reason}
   }
 
@@ -171,7 +173,14 @@ export class Worker {
     void this.#timeouts.loop.stop()
     const tidy = async (): Promise<void> => {
       await intake
-      await slots.whenNoneHeld()
+      await slots.whenOnlySetAsideHeld()
+      if (!(await within(LAST_WAIT_FOR_REFUSED, slots.whenNoneHeld()))) {
+        const ids = slots.held.map(({row}) => row.id)
+        reporter.log.warn(
+          {ids},
+          'Stopped with outcomes that the database refuses. Those tasks will be rescued and run again',
+        )
+      }
       await Promise.all([this.#scheduler.loop.stop(), this.#watchdog.loop.stop(), this.#heartbeat.stop()])
       await this.#watchdog.releaseStrays()
       await beforeWorkerStops(this.runtime)

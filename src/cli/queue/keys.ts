@@ -42,7 +42,7 @@ function advise(key: string, known: string[]): string | undefined {
 async function keysInUse(manager: TaskManager): Promise<string[]> {
   const keys = (await manager.listWorkers()).flatMap((worker) => worker.keys)
   for (const filter of [{}, {status: 'failed'}] as const) {
-    keys.push(...(await manager.listTasks(filter, {limit: SAMPLE})).tasks.map((task) => task.key))
+    keys.push(...(await manager.withShortArguments(0).listTasks(filter, {limit: SAMPLE})).tasks.map((task) => task.key))
   }
   return keys
 }

@@ -86,8 +86,14 @@ function timeline(task: TaskDetail, full: boolean): TimelineEntry[] {
 }
 
 function titleOf({event, attempt, duration, workerId, actor}: HistoryEntry): string {
-  if (event === 'rerun' || event === 'cancelled') return `${event}${actor ? ` by ${actor}` : ''}`
-  const outcome = {failed: 'failed', crashed: 'lost its worker', released: 'was handed back'}[event]
+  const by = actor ? ` by ${actor}` : ''
+  if (event === 'rerun' || (event === 'cancelled' && attempt === undefined)) return event + by
+  const outcome = {
+    failed: 'failed',
+    crashed: 'lost its worker',
+    released: 'was handed back',
+    cancelled: `was cancelled${by}`,
+  }[event]
   const took = duration === undefined ? '' : ` after ${formatSpan(duration)}`
   return `attempt ${attempt ?? '?'} ${outcome}${took}${workerId ? ` on ${workerId}` : ''}`
 }

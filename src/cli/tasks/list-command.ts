@@ -28,6 +28,9 @@ export interface TaskList {
   columns: readonly Column<TaskRecord>[]
 }
 
+/** How much of an argument each format can show, if not all of it. */
+const ARGUMENT_LENGTHS: Partial<Record<ListFormat, number>> = {ids: 0, table: 1000}
+
 const PAGE = 50
 // With the heading and the hints, this fills a screen of 24 lines.
 const TERMINAL_PAGE = 15
@@ -57,13 +60,24 @@ export abstract class ListCommand extends BaseCommand {
     const manager = await this.openManager(flags)
 
     let count: number
-    if (flags.all) count = await this.#stream(manager.iterateTasks(filter), format)
+    const lists = manager.withShortArguments(ARGUMENT_LENGTHS[format])
+    if (flags.all) count = await this.#stream(lists.iterateTasks(filter), format)
     else {
-      const {tasks, next} = await manager.listTasks(filter, {limit, before: flags.before})
-      count = await writeList(tasks, format, taskListShape(this.list.columns))
-      if (isInteractive && tasks[0]) {
+      let page = await lists.listTasks(filter, {limit, before: flags.before})
+      const firstId = page.tasks[0]?.id
+      // A page of large tasks ends early, so the rest of the limit is read page by page.
+      async function* upToLimit(): AsyncGenerator<TaskRecord> {
+        for (let left = limit; ; page = await lists.listTasks(filter, {limit: left, before: page.next})) {
+          yield* page.tasks
+          left -= page.tasks.length
+          if (left === 0 || page.next === null) return
+        }
+      }
+      count = await writeList(upToLimit(), format, taskListShape(this.list.columns))
+      const {next} = page
+      if (isInteractive && firstId) {
         note()
-        hint('One task in full', this.followUp('inspect', 'task', tasks[0].id))
+        hint('One task in full', this.followUp('inspect', 'task', firstId))
       }
       if (next !== null) {
         const paging = flagWords({format: flags.format, json: flags.json, limit: flags.limit, before: next})

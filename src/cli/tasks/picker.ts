@@ -48,8 +48,8 @@ export async function pickTasks(manager: TaskManager): Promise<TaskFilter | unde
 }
 
 async function pickOneByOne(manager: TaskManager): Promise<TaskFilter> {
-  const failed = await manager.listTasks({status: 'failed'}, {limit: MAX_TASKS})
-  const abnormal = await manager.listTasks({abnormal: true}, {limit: MAX_TASKS})
+  const failed = await manager.withShortArguments(0).listTasks({status: 'failed'}, {limit: MAX_TASKS})
+  const abnormal = await manager.withShortArguments(0).listTasks({abnormal: true}, {limit: MAX_TASKS})
   const choices = [...failed.tasks, ...abnormal.tasks].map((task) => ({
     name: describe(task),
     short: task.id,

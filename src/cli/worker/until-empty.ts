@@ -96,7 +96,9 @@ export class EmptyQueueWait {
   }
 
   async #sampleRetry(key: string): Promise<TaskDetail | undefined> {
-    const {tasks} = await this.manager.listTasks({key, status: 'scheduled'}, {limit: RETRY_SAMPLE})
+    const {tasks} = await this.manager
+      .withShortArguments(0)
+      .listTasks({key, status: 'scheduled'}, {limit: RETRY_SAMPLE})
     const task = tasks.find(({attempts}) => attempts > 0)
     return task && this.manager.getTask(task.id)
   }

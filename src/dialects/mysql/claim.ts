@@ -5,17 +5,17 @@ import {and, withIds} from '../../database/fragments.js'
 import {READY_INDEX} from '../../database/indexes.js'
 import {atomically, type DbOperation, execute, select} from '../../database/operation.js'
 
-function claimable({dialect, tables, clock}: SqlContext, {key, expiresAfter}: KeyScan, range: Sql): Sql {
+function claimable({dialect, tables, clock}: SqlContext, {key, expiresAfter}: KeyScan, range: Sql, only?: Sql): Sql {
   const fresh = expiresAfter !== null && sql`updated_at > ${clock.ago(expiresAfter)}`
   // The index gives the order. A sort would first lock the whole backlog.
-  return sql`${tables.tasks} ${dialect.using(tables, READY_INDEX)} where ${and(sql`ready_key = ${key}`, range, fresh)} order by ready_rank, id`
+  return sql`${tables.tasks} ${dialect.using(tables, READY_INDEX)} where ${and(sql`ready_key = ${key}`, range, fresh, only)} order by ready_rank, id`
 }
 
-export function selectHeads(db: SqlContext, scans: readonly KeyScan[], fromRank: number): Sql {
+export function selectHeads(db: SqlContext, scans: readonly KeyScan[], fromRank: number, only?: Sql): Sql {
   const heads = scans.map(
     (scan) => sql`(
       select ready_key as task_key, concat(ready_rank, ':', id) as head
-      from ${claimable(db, scan, sql`ready_rank >= ${fromRank}`)} limit 1)`,
+      from ${claimable(db, scan, sql`ready_rank >= ${fromRank}`, only)} limit 1)`,
   )
   return sql.join(heads, sql` union all `)
 }
@@ -23,7 +23,7 @@ export function selectHeads(db: SqlContext, scans: readonly KeyScan[], fromRank:
 /** MySQL has no `returning`, so the rows are locked and read first, and updated after. */
 export function* claim<Row extends {task_id: string}>(
   db: SqlContext,
-  {scans, toRank, limit, limitPerKey, assignments, columns}: Claim,
+  {scans, toRank, limit, limitPerKey, only, assignments, columns}: Claim,
 ): DbOperation<Row[]> {
   const {dialect, tables} = db
   yield* atomically()
@@ -33,7 +33,7 @@ export function* claim<Row extends {task_id: string}>(
     const {rank, id} = scan.from
     const range = sql`(ready_rank = ${rank} and id >= ${dialect.value(id, 'id')} or ready_rank > ${rank} and ready_rank <= ${toRank})`
     const rows = yield* select<Row>(sql`
-      select ${columns(sql`ready_rank`, sql`attempts + 1`)} from ${claimable(db, scan, range)}
+      select ${columns(sql`ready_rank`, sql`attempts + 1`)} from ${claimable(db, scan, range, only)}
       limit ${dialect.limit(Math.min(limitPerKey, limit - claimed.length))} for update skip locked`)
     claimed = claimed.concat(rows)
   }

@@ -37,6 +37,7 @@ export const mysqlDialect: Dialect = {
   digits: (number) => sql`cast(${number} as char)`,
   exact: (text) => sql`cast(${text} as binary)`,
   concat: (...parts) => sql`concat(${sql.join(parts)})`,
+  byteLength: (text) => sql`length(${text})`,
   lastCharacters: (text, count) => sql`right(${text}, ${sql.lit(count)})`,
   contains,
   floorDivide: (dividend, divisor) => sql`((${dividend}) div ${sql.lit(divisor)})`,

@@ -43,6 +43,7 @@ export const postgresDialect: Dialect = {
   fromMillis: (milliseconds) => sql`to_timestamp((${milliseconds}) / 1000.0)::timestamptz(3)`,
   toMillis: (time) => sql`(extract(epoch from ${time}) * 1000)::bigint`,
   value: typed,
+  byteLength: (text) => sql`octet_length(${text})`,
   lastCharacters: (text, count) => sql`right(${text}, ${sql.lit(count)})`,
   contains,
   among: (column, values, type) => sql`${column} = any(${arrayOf(values, type)})`,

@@ -38,6 +38,7 @@ export const sqliteDialect: Dialect = {
   fromMillis: (milliseconds) => sql`strftime(${FORMAT}, (${milliseconds}) / 1000.0, 'unixepoch')`,
   toMillis: (time) => sql`cast(round((julianday(${time}) - 2440587.5) * 86400000) as integer)`,
   value: (value, type) => (type === 'text' ? sql`${value}` : sql`cast(${value} as integer)`),
+  byteLength: (text) => sql`length(cast(${text} as blob))`,
   lastCharacters: (text, count) => sql`substr(${text}, ${sql.lit(-count)})`,
   contains,
   among: (column, values, type) =>

@@ -18,6 +18,7 @@ import {
  */
 
 export const cronJob: BackgroundJob = {
+  during: 'firing schedules',
   dueIn: nextTickDueIn,
   async run({store, reporter}) {
     let fired = 0

@@ -5,8 +5,11 @@ import {classify} from '../../database/faults.js'
 import {and, idColumn, withIds} from '../../database/fragments.js'
 import type {PartialIndex} from '../../database/indexes.js'
 import {type DbOperation, execute, select} from '../../database/operation.js'
-import type {BackgroundJob, OperationContext} from '../../runtime/runtime.js'
+import {type RefusedRow, skippingRefused} from '../../database/refusals.js'
+import type {BackgroundJob, OperationContext, Runtime} from '../../runtime/runtime.js'
+import {SetAside} from '../../runtime/set-aside.js'
 import type {DueIn} from '../../store/due-work.js'
+import type {Run} from '../../store/store.js'
 
 /*
  * Order keys. Tasks with the same order key run one at a time, in the order of their ids. Only the task whose
@@ -56,32 +59,63 @@ export const unsettledDueIn: DueIn = ({dialect, tables}) => {
 }
 
 export const orderJob: BackgroundJob = {
+  during: 'passing on turns',
   dueIn: unsettledDueIn,
-  async run({store}) {
-    const {examined, granted} = await store.runAsWorker(settleOrder)
+  async run({store, reporter}, setAside) {
+    const onKept = (row: RefusedRow): void => reporter.refused(orderJob.during, [row])
+    const {examined, granted} = await settleBatch(store.runAsWorker, setAside, onKept)
     return {handled: examined, claimable: granted}
   },
 }
 
-/** Settles batch after batch, until no task is unsettled. */
-export async function settleAllOrder({run, wake}: OperationContext, signal?: AbortSignal): Promise<void> {
-  while (!signal?.aborted) {
-    const {examined, granted} = await run(settleOrder)
+/** Settles batch after batch, until no task is unsettled but those that the database refuses to change. */
+export async function settleAllOrder({dialect, run, wake}: OperationContext, signal?: AbortSignal): Promise<void> {
+  const setAside = new SetAside(dialect, () => {})
+  while (!signal?.aborted && !setAside.isFull) {
+    const {examined, granted} = await settleBatch(run, setAside, () => {})
     if (granted > 0) wake({scan: true})
     if (examined < SETTLING_BATCH) break
   }
 }
 
-/** Settles a batch of order keys. Returns how many rows it looked at, and how many tasks got their turn. */
-export function* settleOrder(db: SqlContext): DbOperation<{examined: number; granted: number}> {
+interface Settled {
+  /** How many rows were looked at. */
+  examined: number
+  /** How many tasks got their turn. */
+  granted: number
+}
+
+/** A `cleanSucceeded` task that cannot be deleted leaves its line and stays in the table. `onKept` is told of it. */
+async function settleBatch(run: Run, setAside: SetAside, onKept: (row: RefusedRow) => void): Promise<Settled> {
+  const total = {examined: 0, granted: 0}
+  const settle = async (only: Sql | undefined, discards = true): Promise<void> => {
+    const {examined, granted} = await run(settleOrder, only, discards)
+    total.examined += examined
+    total.granted += granted
+  }
+  await setAside.runBatch({
+    run: settle,
+    find: async (only) => (await run(readUnsettled, only)).map((row) => row.task_id),
+    fallBack: (only, refused) => settle(only, false).then(() => onKept(refused)),
+  })
+  return total
+}
+
+/** One statement, so one snapshot: a task is only put behind a holder that will see the task when it finishes. */
+function readUnsettled(db: SqlContext, only: Sql | undefined): DbOperation<UnsettledRow[]> {
   const {dialect, tables} = db
   const unsettled = dialect.partial(UNSETTLED_INDEX)
-  // One statement, so one snapshot: a task is only put behind a holder that will see the task when it finishes.
-  const rows = yield* select<UnsettledRow>(sql`
+  return select<UnsettledRow>(sql`
     select ${idColumn(dialect)}, order_state, case when ${inLine} then 1 end as has_joined,
       ${firstOf(db, TURN_INDEX, sql`own.order_key`)} as holder_id, ${firstOf(db, LINE_INDEX, sql`own.order_key`)} as first_id
-    from ${tables.tasks} as own ${dialect.using(tables, UNSETTLED_INDEX)} where ${unsettled.where}
+    from ${tables.tasks} as own ${dialect.using(tables, UNSETTLED_INDEX)} where ${and(unsettled.where, only)}
     order by ${unsettled.column}, id limit ${dialect.limit(SETTLING_BATCH)}`)
+}
+
+/** Settles a batch of order keys. */
+function* settleOrder(db: SqlContext, only: Sql | undefined, discards: boolean): DbOperation<Settled> {
+  const {dialect, tables} = db
+  const rows = yield* readUnsettled(db, only)
   const next = new Set(rows.flatMap((row) => (row.holder_id === null && row.first_id !== null ? [row.first_id] : [])))
   const granted = yield* grantTurns(db, [...next])
   if (granted === undefined) return {examined: rows.length, granted: 0}
@@ -89,7 +123,7 @@ export function* settleOrder(db: SqlContext): DbOperation<{examined: number; gra
   const joined = rows.filter((row) => row.has_joined != null && !next.has(row.task_id)).map((row) => row.task_id)
   const finished = rows.filter((row) => row.has_joined == null).map((row) => row.task_id)
   yield* setOrderState(db, joined, 'behind', sql`case when ${inLine} then order_state is null end`)
-  if (rows.some((row) => row.order_state === 'discard')) {
+  if (discards && rows.some((row) => row.order_state === 'discard')) {
     yield* execute(dialect.deleteById(tables, and(withIds(dialect, finished), sql`order_state = 'discard'`)))
   }
   yield* setOrderState(db, finished, 'left', sql`not (${inLine})`)
@@ -139,18 +173,22 @@ function* grantTurns({dialect, tables, clock}: SqlContext, ids: readonly string[
   }
 }
 
-/** Restarts lines that have no holder, as when someone has deleted it by hand. Returns how many. */
-export function* repairOrder(db: SqlContext): DbOperation<number> {
+/** Restarts lines that have no holder, as when someone has deleted it by hand. */
+export async function repairOrder({store, reporter, wake}: Runtime): Promise<void> {
+  const stuck = await store.runAsWorker(findStuck)
+  const restart = (ids: readonly string[]): Promise<number> =>
+    store.runAsWorker(setOrderState, ids, null, sql`order_state = 'behind'`)
+  reporter.refused(orderJob.during, await skippingRefused(stuck, restart))
+  if (stuck.length > 0) wake({dueWork: true})
+}
+
+/** Returns the first task of each line that has no holder. */
+function* findStuck(db: SqlContext): DbOperation<string[]> {
   const {dialect, tables} = db
   const {where, column} = dialect.partial(LINE_INDEX)
   const stuck = yield* select<{first_id: string}>(sql`
     select ${firstOf(db, LINE_INDEX, sql`line`)} as first_id
     from (select distinct ${column} as line from ${tables.tasks} ${dialect.using(tables, LINE_INDEX)} where ${where}) as lines_found
     where ${firstOf(db, TURN_INDEX, sql`line`)} is null limit ${sql.lit(SETTLING_BATCH)}`)
-  return yield* setOrderState(
-    db,
-    stuck.map((row) => row.first_id),
-    null,
-    sql`order_state = 'behind'`,
-  )
+  return stuck.map((row) => row.first_id)
 }
