@@ -1,4 +1,5 @@
 import {wallClockNow} from '../task/host.js'
+import {offsetAt} from '../task/time-zone.js'
 import type {Sql} from './compile.js'
 import type {Expressions} from './expressions.js'
 
@@ -7,18 +8,14 @@ import type {Expressions} from './expressions.js'
  * which may hold local times. A "stamp" is such a value in milliseconds, read as if it were UTC.
  */
 export class TableClock {
-  readonly #zone: Intl.DateTimeFormat | undefined
-
   constructor(
     private readonly dialect: Expressions,
     readonly timeZone: string,
-  ) {
-    if (timeZone !== 'UTC') this.#zone = new Intl.DateTimeFormat('en', {timeZone, timeZoneName: 'longOffset'})
-  }
+  ) {}
 
   /** The value to write for "now". */
   get now(): Sql {
-    return this.#zone ? this.ago(0) : this.dialect.now
+    return this.timeZone === 'UTC' ? this.dialect.now : this.ago(0)
   }
 
   ago(milliseconds: number): Sql {
@@ -42,8 +39,6 @@ export class TableClock {
 
   // Worked out here, because a server may know no zone names.
   offsetAt(time: number): number {
-    if (!this.#zone) return 0
-    const [, sign = '+', hours = 0, minutes = 0] = /GMT([+-])(\d\d):(\d\d)/.exec(this.#zone.format(time)) ?? []
-    return (sign === '-' ? -1 : 1) * (Number(hours) * 60 + Number(minutes)) * 60_000
+    return offsetAt(this.timeZone, time)
   }
 }

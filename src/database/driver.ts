@@ -35,7 +35,7 @@ export interface Driver {
   /** Returns whether the error is one that the server gives only for a statement that it has not applied. */
   isRefusal(error: DriverError): boolean
   /** Returns whether the error comes from a constraint, a trigger or a policy that one row has run into. */
-  refusesRow(error: DriverError): boolean
+  isAboutRow(error: DriverError): boolean
   /** Returns a sentence that says what to do about an outage, if the error's own message does not. */
   adviceOn?(error: DriverError): string | undefined
   /** Returns what the application has set globally on the npm package. Another thread has its own copy of that. */

@@ -17,11 +17,11 @@ function driverErrorOf(error: unknown): unknown {
 export function isRowRefusal(error: unknown): boolean {
   const fault = classify(error)
   if (fault !== 'other') return fault === 'data' || fault === 'duplicate'
-  return Object.values(DRIVERS).some((driver) => driver.refusesRow(driverErrorOf(error) ?? {}))
+  return Object.values(DRIVERS).some((driver) => driver.isAboutRow(driverErrorOf(error) ?? {}))
 }
 
 /** Returns the database's own words. */
-export function reasonOf(error: unknown): string {
+export function serverMessageOf(error: unknown): string {
   return messageOf(driverErrorOf(error))
 }
 

@@ -26,6 +26,11 @@ export class KeyRules {
     return controls
   }
 
+  /** The rows of the keys table, as of the last refresh. */
+  get controls(): KeyControls {
+    return this.#controls
+  }
+
   /** Returns whether this worker has the key's handler, and the key is not paused. */
   serves(key: string): boolean {
     return this.runtime.registry.get(key) !== undefined && !isPaused(this.#controls, key)

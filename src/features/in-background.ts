@@ -3,12 +3,14 @@
 import {sql} from 'kysely'
 import type {Sql} from '../database/compile.js'
 import type {SqlContext} from '../database/dialect.js'
+import type {Publisher} from '../runtime/publisher.js'
 import type {BackgroundJob, Runtime} from '../runtime/runtime.js'
 import {SetAside} from '../runtime/set-aside.js'
 import type {RegisteredTask} from '../task/definition.js'
 import type {KeyRules} from './at-claim.js'
-import {cronJob, publishSchedules} from './cron/cron.js'
-import {publishLimits} from './limits/operations.js'
+import {cronJob} from './cron/cron.js'
+import {publishSchedules} from './cron/publish.js'
+import {areLimitsPublished, publishLimits} from './limits/operations.js'
 import {orderJob, repairOrder, unsettledDueIn} from './order/order.js'
 
 export {withDefinedSchedules} from './cron/dry-run.js'
@@ -16,15 +18,24 @@ export {withDefinedSchedules} from './cron/dry-run.js'
 /** Each worker's scheduler runs these when they fall due, in this order. */
 export const FEATURE_JOBS: readonly BackgroundJob[] = [cronJob, orderJob]
 
-/** Stores what newly registered definitions say about features, so that commands and other workers know it. */
+/**
+ * Stores what definitions say about features, so that commands and other workers know it. A worker does this for new
+ * definitions, and then every few scans, because a reset of the database or another release may have undone it.
+ * `isInUse` returns whether a job has any rows to look after.
+ */
 export async function publishDefinitions(
   runtime: Runtime,
   rules: KeyRules,
+  publisher: Publisher,
   tasks: readonly RegisteredTask[],
+  isInUse: (job: BackgroundJob) => boolean = () => true,
 ): Promise<void> {
-  const controls = await rules.refresh()
-  for (const task of tasks) await publishLimits(runtime, controls.get(task.key), task, rules.expiryOf(task))
-  await publishSchedules(runtime, tasks)
+  for (const task of tasks) {
+    const [stored, expiry] = [rules.controls.get(task.key), rules.expiryOf(task)]
+    if (areLimitsPublished(stored, task, expiry)) continue
+    if (!stored || (await publisher.decides(task.key))) await publishLimits(runtime, task, expiry)
+  }
+  if (isInUse(cronJob) || tasks.some(({cron}) => cron)) await publishSchedules(runtime, publisher, tasks)
 }
 
 /** Is true while a job is about to make a task claimable. The queue is not idle until then. */

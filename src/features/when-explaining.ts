@@ -9,6 +9,7 @@ import type {VaryingTimeout} from '../store/selection.js'
 import {isLimited, type Limits} from '../task/limits.js'
 import type {TaskRecord, Waiting} from '../task/record.js'
 import type {Finding} from '../task/reports.js'
+import {diagnoseSchedules} from './cron/diagnose.js'
 import {explainLimits, isHeldByLimits, storedLimits} from './limits/limits.js'
 import {diagnoseOrder, explainOrder, IS_BEHIND} from './order/explain.js'
 import {diagnosePause, EVERY_KEY, explainPause, isEverythingPaused, isOrWasJustPaused, isPaused} from './pause/pause.js'
@@ -59,4 +60,9 @@ export function diagnoseBacklog({controls}: QueueState, key: string, backlog: st
 /** Returns `doctor`'s findings about rows that hold up other tasks. */
 export async function diagnoseRows(context: OperationContext): Promise<Array<Finding | false>> {
   return [await diagnoseOrder(context)]
+}
+
+/** Returns `doctor`'s findings about the features' background work. */
+export async function diagnoseJobs(context: OperationContext): Promise<Finding[]> {
+  return (await diagnoseSchedules(context)).filter((finding) => finding !== false)
 }

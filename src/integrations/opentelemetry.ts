@@ -42,8 +42,19 @@ export function openTelemetry(): Tracing {
 
 function recordFailure(span: Span, thrown: unknown): void {
   const failure = describeFailure(thrown)
-  // A snooze throws only to end the attempt.
-  if (failure.message.startsWith('The task snoozed.')) return
-  span.recordException(failure)
+  const type = errorTypeOf(thrown)
+  span.setAttribute('error.type', type)
+  span.recordException({...failure, name: type})
   span.setStatus({code: SpanStatusCode.ERROR, message: failure.message})
+}
+
+/** The conventions ask for a value with few variants, such as the class name, and for `_OTHER` if there is none. */
+function errorTypeOf(thrown: unknown): string {
+  try {
+    const {name, constructor: type} = thrown as Error
+    if (typeof name !== 'string') return '_OTHER'
+    return (name === 'Error' && type !== Object && type.name) || name
+  } catch {
+    return '_OTHER'
+  }
 }

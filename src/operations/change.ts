@@ -3,7 +3,7 @@ import type {SqlContext} from '../database/dialect.js'
 import {classify} from '../database/faults.js'
 import {compareIds} from '../database/fragments.js'
 import {atomically, type DbOperation} from '../database/operation.js'
-import {type RefusedRow, reasonOf, skippingRefused} from '../database/refusals.js'
+import {type RefusedRow, serverMessageOf, skippingRefused} from '../database/refusals.js'
 import type {OperationContext} from '../runtime/runtime.js'
 import {type Candidate, type Refusal, readCandidates} from '../store/changes.js'
 import type {Selection} from '../store/selection.js'
@@ -110,7 +110,7 @@ async function collectIds(
 }
 
 export function toRefusedChange({id, error}: RefusedRow, status: TaskChange['status']): TaskChange {
-  return {id, changed: false, status, reason: `the database refused: ${reasonOf(error)}`}
+  return {id, changed: false, status, reason: `the database refused: ${serverMessageOf(error)}`}
 }
 
 function decide(id: string, candidate: Candidate | undefined, refusal: Refusal): TaskChange {

@@ -1,5 +1,5 @@
 import {readNow} from '../database/fragments.js'
-import {diagnoseBacklog, diagnoseRows} from '../features/when-explaining.js'
+import {diagnoseBacklog, diagnoseJobs, diagnoseRows} from '../features/when-explaining.js'
 import type {OperationContext} from '../runtime/runtime.js'
 import {readMissingIndexes} from '../schema/catalog.js'
 import {VERSIONS} from '../schema/versions/list.js'
@@ -14,6 +14,7 @@ import {wallClockNow} from '../task/host.js'
 import type {Finding, SchemaState} from '../task/reports.js'
 import {TASK_STATUSES} from '../task/status.js'
 import {messageOf, quote} from '../task/text.js'
+import {diagnoseCleanUp} from './diagnose-clean-up.js'
 import {diagnoseUrl} from './diagnose-url.js'
 import {countTasks} from './inspect.js'
 import {checkSchema} from './migrations.js'
@@ -131,6 +132,10 @@ const CHECKS: Record<string, Check> = {
     ]
     return orOk(faults, 'rows', 'No order key is held up, and every row is well formed.')
   },
+
+  schedules: diagnoseJobs,
+
+  'clean-up': diagnoseCleanUp,
 
   async clock({run}) {
     const asked = wallClockNow()

@@ -1,5 +1,5 @@
 import {classify} from '../database/faults.js'
-import {type RefusedRow, reasonOf} from '../database/refusals.js'
+import {type RefusedRow, serverMessageOf} from '../database/refusals.js'
 import {formatDuration} from '../task/duration.js'
 import {DatabaseError} from '../task/errors.js'
 import {Events, type TaskEvents} from '../task/events.js'
@@ -69,7 +69,7 @@ export class Reporter {
     this.events.emit('error', {error, during})
     const isOutage = classify(error) === 'unavailable'
     this.#failedSinceLastBeat ||= isOutage
-    if (!this.#isTimeToLog(isOutage ? OUTAGE : during)) return
+    if (!this.isTimeToLog(isOutage ? OUTAGE : during)) return
     const fields = {during, error: describeFailure(error).message}
     if (isOutage) {
       this.#outageBegan ??= monotonicNow()
@@ -82,17 +82,18 @@ export class Reporter {
     const [first] = rows
     if (!first) return
     const others = rows.length > 1 ? ` and ${countOf(rows.length - 1, 'other')}` : ''
-    const reason = reasonOf(first.error)
+    const reason = serverMessageOf(first.error)
     const error = new DatabaseError(`The database refused to change task ${first.id}${others}: ${reason}`, {
       cause: first.error instanceof DatabaseError ? first.error.cause : first.error,
     })
     this.events.emit('error', {error, during})
-    if (!this.#isTimeToLog(`refused ${during}`)) return
+    if (!this.isTimeToLog(`refused ${during}`)) return
     const ids = rows.slice(0, MAX_LOGGED_IDS).map(({id}) => id)
     this.log.error({during, tasks: rows.length, ids, error: reason}, 'The database refuses to change some tasks')
   }
 
-  #isTimeToLog(topic: string): boolean {
+  /** Returns true at most once in 30 seconds for each topic. */
+  isTimeToLog(topic: string): boolean {
     const now = monotonicNow()
     if (now - (this.#loggedAt.get(topic) ?? Number.NEGATIVE_INFINITY) < REPEAT_TROUBLE_AFTER) return false
     this.#loggedAt.set(topic, now)

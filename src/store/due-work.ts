@@ -1,7 +1,7 @@
 import {sql} from 'kysely'
 import type {Sql} from '../database/compile.js'
 import type {KeyScan, SqlContext} from '../database/dialect.js'
-import {ago, hasStatus, idColumn, numberOrNull, withIds, withKeys} from '../database/fragments.js'
+import {ago, and, hasStatus, idColumn, numberOrNull, stillHasStatus, withIds, withKeys} from '../database/fragments.js'
 import {DUE_INDEX, SUSPECT_RANK} from '../database/indexes.js'
 import {atomically, type DbOperation, execute, select, selectOne} from '../database/operation.js'
 import {toClaimable} from './transitions.js'
@@ -56,6 +56,35 @@ export function* promoteDue(db: SqlContext, only?: Sql): DbOperation<number> {
   if (ids.length === 0) return 0
   return yield* execute(sql`
     update ${tables.tasks} ${dialect.using(tables, 'primary')} set ${toClaimable(db)} where ${withIds(dialect, ids)}`)
+}
+
+const MAX_CLOCK_CORRECTIONS = 10_000
+/** A statement's clock stands still while it waits for a lock, so a row may seem a little ahead of it. */
+const AHEAD_OF_CLOCK = 60_000
+
+function isRetryAheadOfClock({clock}: SqlContext): Sql {
+  return sql`retries > 0 and run_at is not null and updated_at > ${clock.ago(-AHEAD_OF_CLOCK)}`
+}
+
+/** Returns the retries that were scheduled before the clock was set back, and so would wait too long. */
+export function* findRetriesAheadOfClock(db: SqlContext): DbOperation<string[]> {
+  const {dialect, tables, clock} = db
+  // Local times go back every year, and cannot be compared with `run_at`.
+  if (clock.timeZone !== 'UTC') return []
+  const rows = yield* select<{task_id: string}>(sql`
+    select ${idColumn(dialect)} from ${tables.tasks} ${dialect.using(tables, 'status')}
+    where ${hasStatus('scheduled')} and ${isRetryAheadOfClock(db)}
+    order by updated_at limit ${dialect.limit(MAX_CLOCK_CORRECTIONS)}`)
+  return rows.map((row) => row.task_id)
+}
+
+/** Starts the wait of each such retry again, from now. */
+export function restartRetryWaits(db: SqlContext, ids: readonly string[]): DbOperation<number> {
+  const {dialect, tables, clock} = db
+  const wait = sql`${dialect.toMillis(sql`run_at`)} - ${dialect.toMillis(sql`updated_at`)}`
+  return execute(sql`
+    update ${tables.tasks} ${dialect.using(tables, 'primary')} set run_at = ${dialect.fromNow(wait)}, updated_at = ${clock.now}
+    where ${and(withIds(dialect, ids), stillHasStatus('scheduled'), isRetryAheadOfClock(db))}`)
 }
 
 /**

@@ -80,13 +80,18 @@ export function giveBackUnstarted(
     set ${toUnstarted()} where ${heldBy(dialect, workerId, ids)}`)
 }
 
+export interface Rescued {
+  row: RunningRow
+  outcome: Outcome
+}
+
 /** Ends the attempts of a dead worker with the outcomes from `outcomeOf`. A worker that has come back meanwhile keeps them. */
 export function* rescueRunningRows(
   db: SqlContext,
   workerId: string,
   ids: readonly string[],
   outcomeOf: (row: RunningRow) => Outcome,
-): DbOperation<Array<{row: RunningRow; outcome: Outcome}>> {
+): DbOperation<Rescued[]> {
   const {dialect} = db
   yield* atomically()
   const orphaned = and(heldBy(dialect, workerId, ids), sql`not ${hasLiveWorker(db)}`)
@@ -107,4 +112,15 @@ export function* findLocked({dialect, tables}: SqlContext, ids: readonly string[
   const locked = new Set((yield* select<{task_id: string}>(all)).map((row) => row.task_id))
   for (const row of yield* select<{task_id: string}>(sql`${all} ${dialect.skipLocked}`)) locked.delete(row.task_id)
   return locked
+}
+
+/** Returns each task's `extra` column, which carries its trace. */
+export function* readExtras(
+  {dialect, tables}: SqlContext,
+  ids: readonly string[],
+): DbOperation<Map<string, string | null>> {
+  const rows = yield* select<{task_id: string; extra: string | null}>(sql`
+    select ${idColumn(dialect)}, ${textColumns(dialect, 'extra')} from ${tables.tasks} ${dialect.using(tables, 'primary')}
+    where ${withIds(dialect, ids)}`)
+  return new Map(rows.map((row) => [row.task_id, row.extra]))
 }

@@ -25,6 +25,9 @@ export interface WorkerRow extends WorkerIdentity {
 /** A silence of this share of the lease counts as a gap. Any outage that lets a lease expire is longer than that. */
 export const GAP_SHARE_OF_LEASE = 0.5
 
+/** If the last heartbeat lies this many milliseconds in the future, the clock was set back. That is a gap too. */
+const SET_BACK = 1000
+
 /** Registers the worker or renews its lease. The statement is the same each time, so another thread can resend it. */
 export function heartbeatStatement(
   {dialect, tables}: Pick<SqlContext, 'dialect' | 'tables'>,
@@ -33,9 +36,10 @@ export function heartbeatStatement(
   const keys = JSON.stringify(worker.keys)
   const expiry = dialect.fromNow(dialect.value(worker.lease, 'integer'))
   const {workers} = tables
+  const gap = Math.round(worker.lease * GAP_SHARE_OF_LEASE)
   // Some servers assign from left to right, so heartbeat_at is read before it is written.
   const renewal = sql`
-    in_touch_since = case when ${workers}.heartbeat_at < ${ago(dialect, Math.round(worker.lease * GAP_SHARE_OF_LEASE))}
+    in_touch_since = case when ${workers}.heartbeat_at not between ${ago(dialect, gap)} and ${ago(dialect, -SET_BACK)}
       then ${dialect.now} else ${workers}.in_touch_since end,
     heartbeat_at = ${dialect.now}, expires_at = ${expiry}, task_keys = ${keys}`
   return sql`
@@ -56,8 +60,9 @@ export function removeWorkerIfDead({dialect, tables}: SqlContext, id: string): D
   return execute(sql`delete from ${tables.workers} where id = ${id} and not ${isAlive(dialect)}`)
 }
 
+/** After the clock is set back, a dead worker's lease seems to last. Its heartbeat then lies in the future. */
 function isAlive(dialect: Expressions): Sql {
-  return sql`(expires_at > ${dialect.now})`
+  return sql`(expires_at > ${dialect.now} and heartbeat_at <= ${dialect.fromNow(sql`coalesce(lease, 0) + ${sql.lit(SET_BACK)}`)})`
 }
 
 /** A condition on a task's row. */
@@ -72,6 +77,8 @@ export function* readWorkers({dialect, tables}: SqlContext): DbOperation<WorkerR
     from ${tables.workers} order by started_at, id`)
   return rows.map((row) => {
     const [now, heartbeatAt, lease] = [Number(row.now_ms), Number(row.heartbeat_at_ms), Number(row.lease)]
+    const silence = now - heartbeatAt
+    const hasGap = silence > lease * GAP_SHARE_OF_LEASE || silence < -SET_BACK
     return {
       id: String(row.id),
       host: String(row.host),
@@ -79,10 +86,10 @@ export function* readWorkers({dialect, tables}: SqlContext): DbOperation<WorkerR
       keys: JSON.parse(String(row.task_keys)) as string[],
       poolSize: Number(row.pool_size),
       lease,
-      alive: Number(row.expires_at_ms) > now,
+      alive: Number(row.expires_at_ms) > now && silence >= -(lease + SET_BACK),
       startedAt: new Date(Number(row.started_at_ms)),
       heartbeatAt: new Date(heartbeatAt),
-      inTouchFor: now - heartbeatAt > lease * GAP_SHARE_OF_LEASE ? 0 : heartbeatAt - Number(row.in_touch_since_ms),
+      inTouchFor: hasGap ? 0 : heartbeatAt - Number(row.in_touch_since_ms),
     }
   })
 }

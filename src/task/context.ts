@@ -33,7 +33,7 @@ export function marshalContext(marshaler: ContextMarshaler, context: unknown): s
 export interface Tracing {
   /** Returns the trace headers to store. It is called on every enqueue, in the caller's async context. */
   inject(): Record<string, string> | undefined
-  /** Runs one attempt inside the trace that `inject` captured. */
+  /** Runs one attempt inside the trace that `inject` captured. `attempt` rejects if the attempt fails or times out. */
   continue(
     carrier: Record<string, string> | undefined,
     task: {id: string; key: string; attempt: number},

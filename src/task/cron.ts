@@ -2,6 +2,7 @@ import {Cron} from 'croner'
 import {checkText, checkTimeZone} from './checks.js'
 import {InvalidOptionError} from './errors.js'
 import {quote} from './text.js'
+import {nextClockChange, offsetAt} from './time-zone.js'
 
 export interface CronRule {
   /** Five fields, six with seconds in front, or a name such as `@daily`. */
@@ -25,10 +26,41 @@ export function checkCron(expression: unknown, timeZone: unknown = 'UTC'): CronR
   return rule
 }
 
-/** Returns the first tick after `after`, or null if there is none. Both are in milliseconds since the epoch. */
-export function nextTick(rule: CronRule, after: number): number | null {
-  // With Croner's default rule, `30 2,14 * * *` would lose a tick when daylight saving time starts, and gain a tick
-  // when it ends.
-  const cron = new Cron(rule.expression, {timezone: rule.timeZone, fixedTimeRule: 'no-wildcard'})
-  return cron.nextRun(new Date(after))?.getTime() ?? null
+/** Returns whether the second, minute and hour are named outright, with no `*` or step. */
+export function isFixedTime(expression: string): boolean {
+  const fields = expression.trim().split(/\s+/)
+  if (fields.length === 1) return fields[0]?.toLowerCase() !== '@hourly'
+  return !/[*?/]/.test(fields.slice(0, fields.length > 5 ? 3 : 2).join(' '))
+}
+
+const DAY = 86_400_000
+
+/**
+ * Returns the first tick after `after`, or null if there is none. Both are in milliseconds since the epoch.
+ *
+ * A fixed time that the clock skips ticks at the change, and one that it repeats ticks the first time only. Any other
+ * rule ticks whenever the clock shows a match. Croner only matches local times, because its own handling of zones
+ * loses the tick if a skipped hour ends at midnight.
+ */
+export function nextTick({expression, timeZone}: CronRule, after: number): number | null {
+  const cron = new Cron(expression, {utcOffset: 0})
+  const isFixed = isFixedTime(expression)
+  let offset = offsetAt(timeZone, after)
+  for (let from = after, probeFrom = after; ; ) {
+    const local = cron.nextRun(new Date(from + offset))?.getTime()
+    if (local === undefined) return null
+    const tick = local - offset
+    const change = nextClockChange(timeZone, probeFrom, tick)
+    if (change === undefined) {
+      const setBackBy = offsetAt(timeZone, tick - DAY) - offset
+      const isRepeat = setBackBy > 0 && offsetAt(timeZone, tick - setBackBy) !== offset
+      if (!isFixed || !isRepeat) return tick
+      from = probeFrom = tick
+    } else {
+      offset = offsetAt(timeZone, change)
+      if (isFixed && local < change + offset) return change
+      from = change - 1
+      probeFrom = change
+    }
+  }
 }

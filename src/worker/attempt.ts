@@ -22,6 +22,9 @@ export class Attempt {
   success: {result: unknown; committed: boolean} | undefined
   /** Set once the database has refused to delete the row of this `cleanSucceeded` task. */
   keepsRow = false
+  /** With `tracing`: whether the handler has a span, and how to end that span if the handler does not end. */
+  isTraced = false
+  onLeftBehind: (() => void) | undefined
   /** Cancels the timeout, or after an interruption the grace. */
   cancelTimer: (() => void) | undefined
   #controller: AbortController | undefined

@@ -6,10 +6,10 @@ import type {RegisteredTask} from '../task/definition.js'
 import {formatDuration} from '../task/duration.js'
 import {hasCode, StaleAttemptError, TimeoutError} from '../task/errors.js'
 import {isPromise} from '../task/host.js'
-import {readJson} from '../task/json.js'
 import {Attempt, type HandlerServices, HandlerTask, type Interruption} from './attempt.js'
 import type {HandlerResult, OutcomeBuilder, PendingOutcome} from './outcome-builder.js'
 import type {Slots} from './slots.js'
+import {traceFailure, traceHandler} from './tracing.js'
 
 /** How long a handler has to end once its signal is aborted, before the worker goes on without it. */
 const GRACE: Record<Interruption, number> = {timeout: 3000, cancel: 3000, stale: 3000, stop: 1000}
@@ -86,14 +86,20 @@ export class Executor {
       return layer ? layer(task, () => enter(depth + 1)) : definition.handler(argument, task)
     }
     if (!tracing) return enter(0)
-    const extra = readJson(attempt.row.extra) as {trace?: Record<string, string>} | null
-    return tracing.continue(extra?.trace, task, () => enter(0))
+    return traceHandler(tracing, attempt, task, () => enter(0))
   }
 
   #finish(attempt: Attempt, result: HandlerResult, abandoned: boolean): void {
     attempt.cancelTimer?.()
     attempt.announceOver()
     this.slots.end(attempt, abandoned)
-    this.onOutcome(this.outcomeBuilder.build(attempt, result))
+    const pending = this.outcomeBuilder.build(attempt, result)
+    const {tracing} = this.runtime.settings
+    if (abandoned) attempt.onLeftBehind?.()
+    if (tracing && !attempt.isTraced && 'error' in pending.report.event) {
+      attempt.isTraced = true
+      void traceFailure(tracing, attempt.row, attempt.interruption?.error ?? (result as {error: unknown}).error)
+    }
+    this.onOutcome(pending)
   }
 }

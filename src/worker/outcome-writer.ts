@@ -1,5 +1,5 @@
 import {classify} from '../database/faults.js'
-import {halves, isRowRefusal, reasonOf} from '../database/refusals.js'
+import {halves, isRowRefusal, serverMessageOf} from '../database/refusals.js'
 import {Batcher} from '../runtime/batcher.js'
 import {FAILURES_UNTIL_UNHEALTHY} from '../runtime/loop.js'
 import type {Runtime} from '../runtime/runtime.js'
@@ -56,7 +56,7 @@ export class OutcomeWriter {
   get trouble(): string | undefined {
     for (const error of this.#failing.values()) return `The worker cannot record outcomes. ${messageOf(error)}`
     for (const [{row}, {error}] of this.#setAside)
-      return `The worker cannot record the outcome of task ${row.id}: ${reasonOf(error)}`
+      return `The worker cannot record the outcome of task ${row.id}: ${serverMessageOf(error)}`
     return undefined
   }
 

@@ -1,9 +1,10 @@
 import {skippingRefused} from '../database/refusals.js'
 import type {Runtime} from '../runtime/runtime.js'
 import type {Outcome} from '../store/outcomes.js'
-import {type RunningRow, rescueRunningRows} from '../store/running-rows.js'
+import {type Rescued, type RunningRow, readExtras, rescueRunningRows} from '../store/running-rows.js'
 import {removeWorkerIfDead, type WorkerRow} from '../store/workers.js'
 import type {TaskEvents} from '../task/events.js'
+import {traceFailure} from './tracing.js'
 
 /**
  * Takes back the tasks of dead workers. The rescuer must itself have been in touch for the dead worker's whole
@@ -25,7 +26,7 @@ export async function rescueOrphans(
     if (self.inTouchFor < lease) continue
     const held = orphans.filter((orphan) => orphan.workerId === workerId)
     const outcomeOf = crashOutcomes(held, settings.crashLimit)
-    const rescued: Array<{row: RunningRow; outcome: Outcome}> = []
+    const rescued: Rescued[] = []
     const refused = await skippingRefused(
       held.map(({id}) => id),
       async (ids) => {
@@ -48,7 +49,23 @@ export async function rescueOrphans(
       })
     }
     runtime.wake({scan: true, dueWork: true})
+    await traceCrashes(runtime, rescued)
   }
+}
+
+class WorkerDiedError extends Error {
+  override readonly name = 'WorkerDiedError'
+}
+
+/** A dead worker has exported no span for its attempts. */
+async function traceCrashes({store, settings: {tracing}}: Runtime, rescued: readonly Rescued[]): Promise<void> {
+  if (!tracing) return
+  const extras = await store.runAsWorker(
+    readExtras,
+    rescued.map(({row}) => row.id),
+  )
+  for (const {row, outcome} of rescued)
+    void traceFailure(tracing, {...row, extra: extras.get(row.id) ?? null}, new WorkerDiedError(outcome.entry?.message))
 }
 
 /** A crash counts against every task that the worker ran. But a task fails only if it ran apart, and so is to blame. */

@@ -2,6 +2,7 @@ import {classify} from '../database/faults.js'
 import type {KeyRules} from '../features/at-claim.js'
 import {FEATURE_JOBS, publishDefinitions} from '../features/in-background.js'
 import {Loop} from '../runtime/loop.js'
+import {Publisher} from '../runtime/publisher.js'
 import type {BackgroundJob, Runtime} from '../runtime/runtime.js'
 import {SetAside} from '../runtime/set-aside.js'
 import {jittered} from '../runtime/timing.js'
@@ -23,6 +24,9 @@ const promotionJob: BackgroundJob = {
   },
 }
 
+const SCANS_PER_REPUBLISH = 3
+const SCANS_PER_REFRESH = 15
+
 const JOBS = [promotionJob, ...FEATURE_JOBS]
 const QUESTIONS = JOBS.map(({dueIn}) => dueIn)
 
@@ -31,11 +35,14 @@ export class Scheduler {
   readonly loop: Loop
   readonly #jobs: ReadonlyArray<{job: BackgroundJob; setAside: SetAside}>
   #published = 0
+  #republishAt = 0
+  #refreshAt = 0
   #controlsRevision: number | undefined
   #expectedAt = Number.POSITIVE_INFINITY
 
   constructor(
     private readonly runtime: Runtime,
+    private readonly workerId: string,
     private readonly rules: KeyRules,
     private readonly rescan: () => void,
   ) {
@@ -50,7 +57,9 @@ export class Scheduler {
   /** Tells the database of the definitions that were registered since the last call. */
   async publish(): Promise<void> {
     const tasks = this.runtime.registry.all
-    await publishDefinitions(this.runtime, this.rules, tasks.slice(this.#published))
+    await this.rules.refresh()
+    const publisher = new Publisher(this.runtime.store, this.workerId, true)
+    await publishDefinitions(this.runtime, this.rules, publisher, tasks.slice(this.#published))
     this.#published = tasks.length
   }
 
@@ -59,11 +68,11 @@ export class Scheduler {
     const {store, settings, registry} = this.runtime
     if (this.#published < registry.size) await this.publish()
     const {dueIn, controlsRevision} = await store.runAsWorker(readDueWork, QUESTIONS)
-    if (controlsRevision !== this.#controlsRevision) {
-      await this.rules.refresh()
-      this.#controlsRevision = controlsRevision
-      this.rescan()
-    }
+    const hasChanged = controlsRevision !== this.#controlsRevision
+    // After a reset of the database, the revisions can add up to the same number by chance.
+    if (hasChanged || (controlsRevision > 0 && monotonicNow() >= this.#refreshAt)) await this.#refreshRules()
+    this.#controlsRevision = controlsRevision
+    if (hasChanged) this.rescan()
     let [handled, claimable] = [0, 0]
     const failures: unknown[] = []
     for (const [place, {job, setAside}] of this.#jobs.entries()) {
@@ -78,6 +87,8 @@ export class Scheduler {
         failures.push(error)
       }
     }
+    if (monotonicNow() >= this.#republishAt)
+      await this.#republish(dueIn).catch((error: unknown) => failures.push(error))
     if (claimable > 0) this.runtime.wake({scan: true})
     // Another worker may have been quicker to promote a task that this worker has the handler for.
     else if (monotonicNow() >= this.#expectedAt) this.rescan()
@@ -87,5 +98,18 @@ export class Scheduler {
     const next = Math.min(...waits.map((wait) => (wait > 0 ? wait : settings.instantScanInterval)))
     this.#expectedAt = monotonicNow() + next - 1
     return Math.min(next, jittered(settings.scanInterval))
+  }
+
+  async #refreshRules(): Promise<void> {
+    await this.rules.refresh()
+    this.#refreshAt = monotonicNow() + SCANS_PER_REFRESH * this.runtime.settings.scanInterval
+  }
+
+  async #republish(dueIn: ReadonlyArray<number | null>): Promise<void> {
+    const {store, settings, registry} = this.runtime
+    const publisher = new Publisher(store, this.workerId, false)
+    const tasks = registry.all.slice(0, this.#published)
+    await publishDefinitions(this.runtime, this.rules, publisher, tasks, (job) => dueIn[JOBS.indexOf(job)] !== null)
+    this.#republishAt = monotonicNow() + SCANS_PER_REPUBLISH * settings.scanInterval
   }
 }

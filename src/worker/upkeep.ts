@@ -1,9 +1,11 @@
 import {readNow} from '../database/fragments.js'
+import {skippingRefused} from '../database/refusals.js'
 import {repairFeatures} from '../features/in-background.js'
 import {listTasks} from '../operations/inspect.js'
 import {purge} from '../operations/purge.js'
 import {Loop} from '../runtime/loop.js'
 import type {OperationContext, Runtime} from '../runtime/runtime.js'
+import {findRetriesAheadOfClock, restartRetryWaits} from '../store/due-work.js'
 import {takeUpkeepTurn} from '../store/upkeep-turns.js'
 import {monotonicNow} from '../task/host.js'
 import type {AbnormalReason, TaskRecord} from '../task/record.js'
@@ -35,11 +37,7 @@ export class Upkeep {
     this.#check = this.#inTurn('abnormal check', () => this.#checkAbnormal())
     this.#cleanUp = this.#inTurn('clean-up', async () => {
       await store.mendStatistics()
-      await purge(
-        this.#context,
-        {},
-        {olderThan: settings.storageTimeout + (runtime.timeSkipped?.() ?? 0), signal: this.#stopping.signal},
-      )
+      await this.#deleteOld()
     })
   }
 
@@ -68,8 +66,9 @@ export class Upkeep {
     const {store, settings, reporter} = this.runtime
     const began = monotonicNow()
     const backlog = this.#backlog && began < this.#backlog.retryAt ? this.#backlog : undefined
-    const since = new Date(Math.max(0, (await store.runAsWorker(readNow)) - settings.storageTimeout))
-    const options = {olderThan: settings.storageTimeout, signal: this.#stopping.signal}
+    const olderThan = settings.storageTimeout + (this.runtime.timeSkipped?.() ?? 0)
+    const since = new Date(Math.max(0, (await store.runAsWorker(readNow)) - olderThan))
+    const options = {olderThan, signal: this.#stopping.signal}
     const {refused} = await purge(this.#context, backlog ? {since: backlog.since} : {}, options, (rows) =>
       reporter.refused('running the clean-up', rows),
     )
@@ -79,9 +78,18 @@ export class Upkeep {
     this.#backlog = backlog || refused ? {since, retryAt} : undefined
   }
 
+  async #bringRetriesForward(): Promise<void> {
+    const {store, reporter, wake} = this.runtime
+    const ids = await store.runAsWorker(findRetriesAheadOfClock)
+    const refused = await skippingRefused(ids, (part) => store.runAsWorker(restartRetryWaits, part))
+    reporter.refused('running the abnormal check', refused)
+    if (ids.length > 0) wake({dueWork: true})
+  }
+
   async #checkAbnormal(): Promise<void> {
     const {settings, reporter} = this.runtime
     await repairFeatures(this.runtime)
+    await this.#bringRetriesForward()
     // Just after an outage every worker looks dead, as it does to a rescuer.
     const canTellOrphans = this.heartbeat.inTouchFor >= settings.leaseTimeout
     // The log names only ids and reasons, so it needs no arguments.

@@ -61,7 +61,7 @@ export class Worker {
     )
     this.#executor = new Executor(runtime, this.slots, services, this.outcomeBuilder, (end) => this.#outcomes.add(end))
     this.#claimer = new Claimer(runtime, id, this.slots, this.rules, (tasks) => this.#run(this.#admit(tasks)))
-    this.#scheduler = new Scheduler(runtime, this.rules, () => this.#claimer.rescan())
+    this.#scheduler = new Scheduler(runtime, id, this.rules, () => this.#claimer.rescan())
     this.#heartbeat = new Heartbeat(runtime, id)
     this.#watchdog = new Watchdog(runtime, id, this.slots, this.#executor, this.#heartbeat)
     this.#upkeep = new Upkeep(runtime, this.#heartbeat)
@@ -133,6 +133,14 @@ export class Worker {
   get health(): Health {
     const reason = this.#state === 'working' ? this.#trouble : `The worker is ${this.#state}.`
     return reason === undefined ? {healthy: true} : {healthy: false, reason}
+  }
+
+  get #trouble(): string | undefined {
+    const parts = [this.#heartbeat, this.#outcomes, this.#claimer, this.#scheduler.loop, this.#watchdog.loop]
+    const clogged = this.slots.isFullOfAbandoned
+      ? 'Every slot is taken by handlers that ignore their signal.'
+      : undefined
+    return parts.map(({trouble}) => trouble).find((trouble) => trouble !== undefined) ?? clogged
   }
 
   /** In a dry run: renews the lease, which the jump has used up, and forgets waits that were timed by the real clock. */

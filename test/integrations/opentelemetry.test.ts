@@ -1,7 +1,12 @@
-import {SpanKind, SpanStatusCode} from '@opentelemetry/api'
-import {expect, test} from 'vitest'
+import {SpanKind, SpanStatusCode, trace} from '@opentelemetry/api'
+import {InMemorySpanExporter, NodeTracerProvider, SimpleSpanProcessor} from '@opentelemetry/sdk-trace-node'
+import {openTelemetry} from 'task-cli/opentelemetry'
+import {expect, onTestFinished, test} from 'vitest'
+import {z} from 'zod'
 import {logLines, workerProject} from '../cli/worker/support.js'
-import {describeEachDatabase, runNode} from '../support/index.js'
+import {insertRows} from '../operations/rows.js'
+import {describeEachDatabase, runNode, until} from '../support/index.js'
+import {aborted, createQueue} from '../support/queue.js'
 
 const packages = ['@opentelemetry/api', '@opentelemetry/sdk-trace-node']
 const files = {
@@ -78,4 +83,34 @@ test('without an SDK, tasks run as usual', async () => {
   )
   await runNode('app.js', {cwd, database})
   expect((await drain()).stdout).toBe('2 succeeded, 0 failed\n')
+})
+
+test('every failed attempt has one error span, with the type of its error', async () => {
+  const exporter = new InMemorySpanExporter()
+  trace.setGlobalTracerProvider(new NodeTracerProvider({spanProcessors: [new SimpleSpanProcessor(exporter)]}))
+  onTestFinished(() => trace.disable())
+  const queue = await createQueue('sqlite')
+  const handler = () => {}
+  const tasks = [
+    {key: 'throws', handler: () => Promise.reject(new RangeError('Too far.'))},
+    {key: 'throws-text', handler: () => Promise.reject('No.')},
+    {key: 'times-out', timeout: 20, handler: (_, task) => aborted(task.signal)},
+    {key: 'hangs', timeout: 20, handler: () => new Promise(() => {})},
+    {key: 'bad-argument', argument: z.string(), handler},
+    {key: 'bad-context', contextMarshaler: {marshal: String, unmarshal: () => JSON.parse('{')}, handler},
+  ]
+  await insertRows(queue, [{task_key: 'crashes', task_status: 'running', worker_id: 'gone', attempts: 1}])
+  for (const {key} of tasks) await queue.operator.run(key, 1, {context: 1})
+  await queue.startWorker(tasks, {tracing: openTelemetry(), leaseTimeout: '1s'})
+  const spans = await until(() => exporter.getFinishedSpans().length > tasks.length && exporter.getFinishedSpans())
+  expect(spans.filter(({status}) => status.code !== SpanStatusCode.ERROR)).toEqual([])
+  expect(spans.map(({name, attributes}) => `${name}: ${attributes['error.type']}`).sort()).toEqual([
+    'process bad-argument: InvalidArgumentError',
+    'process bad-context: SyntaxError',
+    'process crashes: WorkerDiedError',
+    'process hangs: TimeoutError',
+    'process throws-text: _OTHER',
+    'process throws: RangeError',
+    'process times-out: TimeoutError',
+  ])
 })

@@ -2,6 +2,7 @@ import {defineTask, type RunningTask} from 'task-cli'
 import {expect, test} from 'vitest'
 import {describeEachDatabase, gate, until} from '../support/index.js'
 import {aborted, createQueue, paths, range} from '../support/queue.js'
+import {insertRows} from './rows.js'
 
 describeEachDatabase('cancel', (kind) => {
   test.each(paths)('aborts a task on another worker, which then uses no retry, from the %s', async (path) => {
@@ -31,8 +32,18 @@ describeEachDatabase('cancel', (kind) => {
       attempts: 1,
       retries: 0,
       cancelling: false,
-      history: [{event: 'cancelled', actor: 'ann'}],
+      history: [
+        {event: 'cancelled', actor: 'ann'},
+        {event: 'cancelled', attempt: 1, duration: expect.any(Number), workerId: expect.any(String)},
+      ],
     })
+  })
+
+  test('records the attempt that a dead worker cannot', async () => {
+    const queue = await createQueue(kind)
+    await insertRows(queue, [{task_status: 'running', worker_id: 'gone', attempts: 2}])
+    await queue.operator.cancel({ids: [1]}, {actor: 'ann'})
+    expect((await queue.read('1')).history).toMatchObject([{event: 'cancelled', actor: 'ann', attempt: 2}])
   })
 
   test('stands whatever the handler does before its worker hears of it', async () => {

@@ -36,6 +36,17 @@ describeEachDatabase('waitFor', (kind) => {
     expect(failure).toMatchObject({message: expect.stringContaining('cannot divide by 0'), task: {attempts: 2}})
   })
 
+  test('does not take a purged failure for a cleaned success', async () => {
+    const queue = await createQueue(kind)
+    const {operator} = queue
+    const handler = (fails: boolean) => (fails ? Promise.reject(new Error('no')) : undefined)
+    const [before, cleaned, after] = await operator.runMany('job', [true, false, true])
+    await (await queue.startWorker([{key: 'job', cleanSucceeded: true, handler}])).idle()
+    expect(await operator.purge({status: 'failed'}, {olderThan: 0})).toEqual({purged: 2, interrupted: false})
+    for (const id of [before, after]) await expect(operator.waitFor(id)).rejects.toMatchObject({code: 'TASK_NOT_FOUND'})
+    expect(await operator.waitFor(cleaned)).toBeUndefined()
+  })
+
   test('ends at a cancel, its timeout or its signal, and only the cancel touches the task', async () => {
     const queue = await createQueue(kind)
     const {operator} = queue

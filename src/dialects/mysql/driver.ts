@@ -78,7 +78,7 @@ export const mysqlDriver: Driver = {
   isRefusal: ({errno, sqlState}) =>
     typeof errno === 'number' && (REFUSAL_NUMBERS.has(errno) || REFUSAL_SQLSTATE.test(String(sqlState))),
   // 1644 is a trigger's signal, 3819 is MySQL's check constraint, and 1364 is a trigger's incomplete insert.
-  refusesRow: ({errno, sqlState}) => [1364, 1644, 3819].includes(Number(errno)) || /^(22|23|45)/.test(String(sqlState)),
+  isAboutRow: ({errno, sqlState}) => [1364, 1644, 3819].includes(Number(errno)) || /^(22|23|45)/.test(String(sqlState)),
   classify({errno, code, fatal}) {
     const known = typeof errno === 'number' ? BY_NUMBER[errno] : undefined
     return (

@@ -50,7 +50,7 @@ export const postgresDriver: Driver = {
   takesWrites,
   findPasswordSource: async (target: ServerTarget) => (await load()).findPasswordSource(target),
   isRefusal: ({code}) => typeof code === 'string' && REFUSAL_SQLSTATE.test(code),
-  refusesRow({code, routine, where}) {
+  isAboutRow({code, routine, where}) {
     // A trigger can raise any code. But if a statement timed out in a trigger, its row is not to blame.
     const isFromTrigger = /PL\/pgSQL/.test(String(where)) && !/^(57|55P03)/.test(String(code))
     return /^(23|27|44|P0)\w{3}$/.test(String(code)) || routine === 'ExecWithCheckOptions' || isFromTrigger

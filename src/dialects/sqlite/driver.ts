@@ -18,7 +18,7 @@ export const sqliteDriver: Driver = {
     code === 'SQLITE_ERROR' && /^no such (table|column)/.test(String(message)) ? 'schema' : undefined,
   classify: ({code}) => BY_CODE.find(([pattern]) => pattern.test(String(code)))?.[1],
   isRefusal: ({code}) => /^SQLITE_(CONSTRAINT|ERROR|MISMATCH)/.test(String(code)),
-  refusesRow: ({code}) => String(code).startsWith('SQLITE_CONSTRAINT'),
+  isAboutRow: ({code}) => String(code).startsWith('SQLITE_CONSTRAINT'),
   // A quota or a file size limit comes as a plain I/O error.
   adviceOn: ({code}) => (/^SQLITE_(FULL|IOERR)/.test(String(code)) ? 'Check the free space on its disk.' : undefined),
 }

@@ -1,13 +1,8 @@
+import {classify} from '../../database/faults.js'
 import type {BackgroundJob, Runtime} from '../../runtime/runtime.js'
-import type {RegisteredTask} from '../../task/definition.js'
-import {
-  deleteSchedule,
-  fireSchedule,
-  nextTickDueIn,
-  readDueSchedules,
-  readSchedules,
-  writeSchedule,
-} from './schedules.js'
+import {countWorkersFor} from '../../store/queue-state.js'
+import {readWorkers} from '../../store/workers.js'
+import {fireSchedule, nextTickDueIn, readDueSchedules, type ScheduleTimes} from './schedules.js'
 
 /*
  * Cron. A schedule is a row of the schedules table, and enqueues one ordinary task at each tick. It comes from a
@@ -20,12 +15,16 @@ import {
 export const cronJob: BackgroundJob = {
   during: 'firing schedules',
   dueIn: nextTickDueIn,
-  async run({store, reporter}) {
+  async run(runtime) {
+    const {store, reporter} = runtime
     let fired = 0
     for (const schedule of await store.runAsWorker(readDueSchedules)) {
       try {
-        if (await store.runAsWorker(fireSchedule, schedule)) fired++
+        if (!(await store.runAsWorker(fireSchedule, schedule))) continue
+        fired++
+        await warnIfUndefined(runtime, schedule)
       } catch (error) {
+        if (classify(error) === 'unavailable') throw error
         // One schedule that this worker cannot read must not stop the others.
         reporter.trouble(`firing the schedule ${schedule.name}`, error)
       }
@@ -34,13 +33,15 @@ export const cronJob: BackgroundJob = {
   },
 }
 
-/** Stores the definitions' schedules, and removes the schedule of a definition that no longer has one. */
-export async function publishSchedules({store, settings}: Runtime, tasks: readonly RegisteredTask[]): Promise<void> {
-  if (settings.dryRun) return
-  const stored = new Map((await store.runAsWorker(readSchedules)).map((schedule) => [schedule.name, schedule]))
-  for (const {key, cron} of tasks) {
-    if (stored.get(key)?.source === 'operator') continue
-    if (cron) await store.runAsWorker(writeSchedule, {...cron, name: key, key, source: 'definition'})
-    else if (stored.has(key)) await store.runAsWorker(deleteSchedule, key)
-  }
+/** The schedule is not removed, because its definition may belong to workers that are only down for now. */
+async function warnIfUndefined(
+  {store, registry, reporter}: Runtime,
+  {name, key, source}: ScheduleTimes,
+): Promise<void> {
+  if (source !== 'definition' || registry.get(key) || !reporter.isTimeToLog(`schedule ${name}`)) return
+  if (countWorkersFor(await store.runAsWorker(readWorkers), key) > 0) return
+  reporter.log.warn(
+    {schedule: name},
+    'A schedule enqueues tasks that no live worker handles. If its definition is gone, run: task-cli schedule remove',
+  )
 }

@@ -6,6 +6,7 @@ import {encodeJson, readJson} from '../../task/json.js'
 import type {ScheduleOptions} from '../../task/operation-options.js'
 import type {Registry} from '../../task/registry.js'
 import type {Schedule} from '../../task/reports.js'
+import {removalMark, setMark} from './marks.js'
 import {deleteSchedule, readSchedules, type ScheduleRow, writeSchedule} from './schedules.js'
 
 const SHOWN_RUNS = 3
@@ -35,6 +36,8 @@ export async function setSchedule(
 /** Returns the schedule that was removed, or undefined if there was none. */
 export async function removeSchedule(context: OperationContext, name: string): Promise<Schedule | undefined> {
   const schedule = await findSchedule(context, checkText(name, 'name', MAX_GROUP_KEY_LENGTH))
+  // Without the mark, a running worker would take the schedule for lost and write it again.
+  if (schedule?.source === 'definition') await context.run(setMark, removalMark(name))
   return schedule && (await context.run(deleteSchedule, name)) > 0 ? schedule : undefined
 }
 

@@ -2,7 +2,7 @@ import {sql} from 'kysely'
 import type {Sql} from '../../database/compile.js'
 import type {SqlContext} from '../../database/dialect.js'
 import type {Expressions} from '../../database/expressions.js'
-import {dateOrNull, numberOrNull, readNow, textColumns, timeColumns} from '../../database/fragments.js'
+import {dateOrNull, numberOrNull, readNow, textColumns, timeColumns, withKeys} from '../../database/fragments.js'
 import {atomically, type DbOperation, execute, select} from '../../database/operation.js'
 import type {Tables} from '../../database/tables.js'
 import type {DueIn} from '../../store/due-work.js'
@@ -24,9 +24,25 @@ export interface ScheduleRow extends NewSchedule {
   now: number
 }
 
-export function* readSchedules({dialect, tables}: SqlContext, where: Sql = sql`true`): DbOperation<ScheduleRow[]> {
+/** A schedule without its argument, which may be large. */
+export type ScheduleTimes = Omit<ScheduleRow, 'argument'>
+
+export function readSchedules(db: SqlContext): DbOperation<ScheduleRow[]> {
+  return readRows(db, sql`argument`)
+}
+
+export function readScheduleTimes(db: SqlContext, where?: Sql): DbOperation<ScheduleTimes[]> {
+  return readRows(db, sql`null`, where)
+}
+
+/** Reads every schedule, but the argument only of those that come from the definitions of these keys. */
+export function readSchedulesFor(db: SqlContext, keys: readonly string[]): DbOperation<ScheduleRow[]> {
+  return readRows(db, sql`case when source = 'definition' and ${withKeys(db.dialect, keys)} then argument end`)
+}
+
+function* readRows({dialect, tables}: SqlContext, argument: Sql, where: Sql = sql`true`): DbOperation<ScheduleRow[]> {
   const rows = yield* select<Record<string, unknown>>(sql`
-    select ${textColumns(dialect, 'name', 'task_key', 'argument')}, cron, time_zone, source,
+    select ${textColumns(dialect, 'name', 'task_key')}, ${dialect.exact(argument)} as argument, cron, time_zone, source,
       ${timeColumns(dialect, 'next_run_at', 'last_run_at')}, ${dialect.toMillis(dialect.now)} as now_ms
     from ${schedulesTable(tables)} where ${where} order by name`)
   return rows.map((row) => ({
@@ -71,25 +87,41 @@ export function deleteSchedule({tables}: SqlContext, name: string): DbOperation<
   return execute(sql`delete from ${schedulesTable(tables)} where name = ${name}`)
 }
 
+/** Leaves the schedule alone if an operator has set it since it was read. */
+export function deleteDefinedSchedule({tables}: SqlContext, name: string): DbOperation<number> {
+  return execute(sql`delete from ${schedulesTable(tables)} where name = ${name} and source = 'definition'`)
+}
+
+/** Moves the next tick, unless the schedule has changed since it was read or the new tick has passed meanwhile. */
+export function moveNextTick(
+  {dialect, tables}: SqlContext,
+  schedule: ScheduleTimes,
+  tick: number,
+): DbOperation<number> {
+  return execute(sql`
+    update ${schedulesTable(tables)} set next_run_at = ${at(dialect, tick)}
+    where name = ${schedule.name} and next_run_at = ${at(dialect, schedule.nextRunAt)} and ${dialect.now} < ${at(dialect, tick)}`)
+}
+
 export const nextTickDueIn: DueIn = ({dialect, tables}) =>
   sql`(select ${dialect.toMillis(sql`min(next_run_at)`)} from ${schedulesTable(tables)}) - ${dialect.toMillis(dialect.now)}`
 
-export function readDueSchedules(db: SqlContext): DbOperation<ScheduleRow[]> {
-  return readSchedules(db, sql`next_run_at <= ${db.dialect.now}`)
+export function readDueSchedules(db: SqlContext): DbOperation<ScheduleTimes[]> {
+  return readScheduleTimes(db, sql`next_run_at <= ${db.dialect.now}`)
 }
 
 /**
  * Enqueues one task for a due schedule, unless another worker has. The next tick is the first after now, so any
  * number of missed ticks give that one task.
  */
-export function* fireSchedule(db: SqlContext, schedule: ScheduleRow): DbOperation<boolean> {
+export function* fireSchedule(db: SqlContext, schedule: ScheduleTimes): DbOperation<boolean> {
   const {dialect, tables} = db
   yield* atomically()
   const won = yield* execute(sql`
     update ${schedulesTable(tables)} set next_run_at = ${at(dialect, nextTick(schedule, schedule.now))}, last_run_at = ${dialect.now}
     where name = ${schedule.name} and next_run_at = ${at(dialect, schedule.nextRunAt)}`)
   if (won === 0) return false
-  const {key, argument} = schedule
+  const [{key, argument}] = (yield* readRows(db, sql`argument`, sql`name = ${schedule.name}`)) as [ScheduleRow]
   yield* insertTasks(db, [
     {
       key,

@@ -10,7 +10,7 @@ import type {RateLimit} from '../../task/limits.js'
 import {effectiveLimits, isLimited, type Limits, NO_LIMITS} from '../../task/limits.js'
 import type {Waiting} from '../../task/record.js'
 import {quote} from '../../task/text.js'
-import {logStarts, rateAllowance, type StartLog} from './start-log.js'
+import {afterClockChange, logStarts, rateAllowance, type StartLog} from './start-log.js'
 
 /*
  * Limits. A key can have a concurrency limit and a rate limit, from its definition or from an operator, who wins.
@@ -41,7 +41,11 @@ export function* claimLimited(
   const usage = yield* selectOne<{running: unknown; now_ms: unknown}>(sql`
     select count(*) as running, ${dialect.toMillis(dialect.now)} as now_ms from ${tables.tasks} ${dialect.using(tables, 'status')}
     where ${hasStatus('running')} and ${withKeys(dialect, [key])}`)
-  const log = JSON.parse(control.recent_starts ?? '[]') as StartLog
+  const writeLog = (starts: StartLog): DbOperation<number> =>
+    execute(sql`update ${tables.keys} set recent_starts = ${JSON.stringify(starts)} where task_key = ${key}`)
+  const stored = JSON.parse(control.recent_starts ?? '[]') as StartLog
+  const log = afterClockChange(stored, rateLimit?.interval ?? 0, Number(usage?.now_ms)) ?? stored
+  if (log !== stored) yield* writeLog(log)
   const rate = rateLimit && rateAllowance(log, rateLimit, Number(usage?.now_ms))
   const room = concurrency === null ? request.limit : concurrency - Number(usage?.running)
   const limit = Math.min(request.limit, request.limitPerKey, room, rate?.allowed ?? room)
@@ -51,8 +55,7 @@ export function* claimLimited(
   if (tasks.length > 0) {
     // Logged at a time after the claim's, so that the window never reopens early.
     const now = rateLimit ? yield* readNow(db) : Number(usage?.now_ms)
-    const starts = JSON.stringify(logStarts(log, rateLimit ?? {limit, interval: 1}, now, tasks.length))
-    yield* execute(sql`update ${tables.keys} set recent_starts = ${starts} where task_key = ${key}`)
+    yield* writeLog(logStarts(log, rateLimit ?? {limit, interval: 1}, now, tasks.length))
   }
   if (tasks.length === room && concurrency !== null) return {tasks, throttled: {wait: null}}
   return tasks.length === rate?.allowed ? {tasks, throttled: {wait: 0}} : {tasks}

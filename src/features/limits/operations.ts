@@ -39,14 +39,21 @@ export async function setLimits(context: OperationContext, key: string, override
   return getLimits(context, key)
 }
 
-/** Stores a definition's limits and expiry if they differ. Commands have no definitions, and read them from there. */
+/** Returns whether the key's row has the definition's limits and expiry. */
+export function areLimitsPublished(
+  stored: KeyControl | undefined,
+  {limits}: RegisteredTask,
+  expiresAfter: number | null,
+): boolean {
+  return isDeepStrictEqual(stored?.defined ?? NO_LIMITS, limits) && (stored?.expiresAfter ?? null) === expiresAfter
+}
+
+/** Stores a definition's limits and expiry. Commands have no definitions, and read them from there. */
 export async function publishLimits(
   {store}: Runtime,
-  stored: KeyControl | undefined,
   {key, limits}: RegisteredTask,
   expiresAfter: number | null,
 ): Promise<void> {
-  if (isDeepStrictEqual(stored?.defined ?? NO_LIMITS, limits) && (stored?.expiresAfter ?? null) === expiresAfter) return
   const expiry = {expires_after: store.dialect.value(expiresAfter, 'integer')}
   await store.runAsWorker(writeKeyControl, key, {...limitValues(store.dialect, 'defined_', limits), ...expiry})
 }

@@ -18,3 +18,12 @@ export function logStarts(log: StartLog, rate: RateLimit<number>, now: number, c
   if (!last || slice(last[0]) !== slice(now)) return [...recent, [now, count]]
   return [...recent.slice(0, -1), [Math.max(now, last[0]), last[1] + count]]
 }
+
+/**
+ * If the clock has been set back, the starts lie in the future and would block the key until then. Returns the log
+ * moved back so that it ends now, or undefined if it needs no change. Clocks in a cluster may differ a little.
+ */
+export function afterClockChange(log: StartLog, interval: number, now: number): StartLog | undefined {
+  const ahead = Math.max(...log.map(([time]) => time)) - now
+  return ahead > Math.max(interval, 1000) ? log.map(([time, count]) => [time - ahead, count]) : undefined
+}

@@ -39,9 +39,12 @@ export async function setPaused(context: OperationContext, key: string | undefin
   return true
 }
 
-/** A key that was resumed less than `grace` ago still has an excuse for its backlog. */
+/**
+ * A key that was resumed less than `grace` ago still has an excuse for its backlog. A resume far in the future, from
+ * before the clock was set back, is no excuse.
+ */
 export function isOrWasJustPaused({paused, resumedAgo}: KeyControl, grace: number): boolean {
-  return paused || (resumedAgo !== null && resumedAgo < grace)
+  return paused || (resumedAgo !== null && Math.abs(resumedAgo) < grace)
 }
 
 export function explainPause(controls: KeyControls, key: string): Waiting | undefined {

@@ -1,0 +1,23 @@
+import {isFixedTime, nextTick} from '../../task/cron.js'
+import type {ScheduleTimes} from './schedules.js'
+
+/** A clock that goes back by more than this was wrong, and the ticks that it has fired do not count. */
+const LARGEST_ADJUSTMENT = 3 * 3_600_000
+
+/** Returns the next tick if the stored one is too late because the clock was set back, and otherwise undefined. */
+export function tickAfterSetBack(schedule: ScheduleTimes): number | undefined {
+  const {now, nextRunAt, lastRunAt} = schedule
+  if (nextRunAt === null || nextRunAt <= now) return undefined
+  try {
+    const tick = nextTick(schedule, now)
+    if (tick === null || tick >= nextRunAt) return undefined
+    const firedAt = lastRunAt?.getTime() ?? 0
+    if (firedAt < tick || firedAt - now > LARGEST_ADJUSTMENT) return tick
+    // This tick has fired already. It is repeated only to keep the pace of a schedule that would miss several.
+    const missesSeveral = (nextTick(schedule, tick) ?? nextRunAt) < nextRunAt
+    return missesSeveral && !isFixedTime(schedule.expression) ? tick : undefined
+  } catch {
+    // A rule that cannot be read is reported when it comes due, and by `doctor`.
+    return undefined
+  }
+}
