@@ -135,6 +135,8 @@ export interface MigrationSupport {
   exclusively<T>(tables: Tables, work: () => DbOperation<T>): DbOperation<T>
   /** Returns whether a statement gave up waiting for a table's lock. */
   isLockTimeout(error: DriverError): boolean
+  /** Ends a change to a table in use, so that the server refuses the change if it would have to stop writes. */
+  readonly onlineClause?: string
   /** Present if a plain `create index` would stop writes to a table in use. `build` runs outside any transaction. */
   readonly onlineIndex?: {
     plan(tables: Tables, index: IndexToBuild): DbOperation<Sql[]>

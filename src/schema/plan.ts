@@ -7,7 +7,7 @@ import {SCHEMA_IN_URL, type Tables} from '../database/tables.js'
 import {InvalidOptionError} from '../task/errors.js'
 import {type Catalog, readCatalog, readMissingIndexes} from './catalog.js'
 import {type FoundSchema, readRecord, readSchema, schemaFault, VERSION_SETTING} from './state.js'
-import {columnNameOf, type SchemaPart, withNames} from './version.js'
+import {columnNameOf, type SchemaVersion, withNames} from './version.js'
 import {VERSIONS} from './versions/list.js'
 
 /** One piece of work for `migrate`. */
@@ -39,8 +39,9 @@ export function* planMigration(
   const {prerequisites} = dialect.migration
   const changes: SchemaChange[] = prerequisites ? [{statements: yield* prerequisites(tables)}] : []
   // Each version is recorded after its last part, so that a recorded version is always complete.
-  for (const {number, parts} of VERSIONS) {
-    changes.push(...(yield* planParts(dialect, tables, parts[dialect.kind], catalog, missingIndexes)))
+  for (const version of VERSIONS) {
+    const {number} = version
+    changes.push(...(yield* planParts(dialect, tables, version, catalog, missingIndexes)))
     if (number === 1) {
       if (timeZone !== undefined && timeZone !== schema.timeZone)
         changes.push(yield* planTimeZone(dialect, tables, timeZone))
@@ -56,13 +57,13 @@ export function* planMigration(
 function* planParts(
   dialect: Dialect,
   tables: Tables,
-  parts: readonly SchemaPart[],
+  {number, parts}: SchemaVersion,
   catalog: Catalog,
   missingIndexes: readonly string[],
 ): DbOperation<SchemaChange[]> {
   const changes: SchemaChange[] = []
   const complete = new Set<string>()
-  for (const part of parts) {
+  for (const part of parts[dialect.kind]) {
     if ('table' in part) {
       if (catalog[part.table]) continue
       changes.push({statements: [withNames(part.create, tables)]})
@@ -71,16 +72,19 @@ function* planParts(
     }
     if (complete.has(part.on)) continue
     const isLive = catalog[part.on] !== undefined
+    // Version 1 has no such clause, so that it can still adopt or repair a table that has to be copied for it.
+    const clause = isLive && number > 1 ? dialect.migration.onlineClause : undefined
     if ('columns' in part) {
       const missing = part.columns.filter((definition) => !catalog[part.on]?.has(columnNameOf(definition)))
-      const additions = missing.map((definition) => `\n  add column ${definition}`).join(',')
-      if (additions) changes.push({statements: [withNames(`alter table {${part.on}}${additions}`, tables)], isLive})
+      if (missing.length === 0) continue
+      const actions = [...missing.map((definition) => `add column ${definition}`), ...(clause ? [clause] : [])]
+      changes.push({statements: [withNames(`alter table {${part.on}}\n  ${actions.join(',\n  ')}`, tables)], isLive})
     } else if (missingIndexes.includes(tables.indexName(part.index))) {
+      const create = clause ? `${part.create} ${clause}` : part.create
       const index: IndexToBuild = {
         name: tables.indexName(part.index),
         table: part.on,
-        create: (modifier) =>
-          withNames(modifier ? part.create.replace(' index ', ` index ${modifier} `) : part.create, tables),
+        create: (modifier) => withNames(modifier ? create.replace(' index ', ` index ${modifier} `) : create, tables),
       }
       const online = isLive ? dialect.migration.onlineIndex : undefined
       const statements = online ? yield* online.plan(tables, index) : [index.create()]

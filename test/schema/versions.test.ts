@@ -9,16 +9,20 @@ import {createDatabase, createManager, describeEachDatabase, quietLogger} from '
 // The source gets one more version than the built package has. So the package plays the older release.
 vi.mock(import('../../src/schema/versions/list.js'), async (original) => {
   const {VERSIONS} = await original()
-  const parts = (index) => [
+  const parts = (column, index) => [
     {table: 'trial', create: 'create table {trial} (id bigint not null primary key)'},
-    {on: 'tasks', columns: ['trial_mark int']},
+    {on: 'tasks', columns: [column]},
     {on: 'tasks', index: 'trial', create: `create index {trial_idx} on {tasks} (trial_mark)${index}`},
   ]
-  const partial = parts(' where trial_mark is not null')
+  const partial = parts('trial_mark int', ' where trial_mark is not null')
   const trial = {
     number: VERSIONS.length + 1,
     adds: 'a trial',
-    parts: {postgres: partial, mysql: parts(''), sqlite: partial},
+    parts: {
+      postgres: partial,
+      mysql: parts('trial_mark int generated always as (nullif(priority, 0)) virtual', ''),
+      sqlite: partial,
+    },
   }
   return {VERSIONS: [...VERSIONS, trial]}
 })
@@ -114,6 +118,15 @@ describeEachDatabase('versions of the schema', (kind) => {
     expect(tries).toBeGreaterThan(1)
   })
 
+  test.runIf(kind === 'mysql')('an upgrade tells the server to refuse a change that would stop writes', async () => {
+    const database = await createDatabase(kind)
+    await createManager(database)
+    const changes = (await newerManager(database).migrationSql()).filter((sql) =>
+      /^(alter table|create index)/.test(sql),
+    )
+    expect(changes).toEqual(Array(2).fill(expect.stringMatching(/ lock = none$/)))
+  })
+
   test.runIf(kind === 'postgres')('an index whose concurrent build was cut short is built again', async () => {
     const database = await createDatabase(kind)
     const manager = await createManager(database)
@@ -138,4 +151,11 @@ test('versions are numbered in order, and those after the first only add', () =>
     else
       for (const column of part.columns) expect(/not null/.test(column) && !/default/.test(column), column).toBe(false)
   }
+})
+
+test('no later version adds a stored column to the task table on MySQL, since MariaDB would copy the table for it', () => {
+  const parts = VERSIONS.slice(1).flatMap((version) => version.parts.mysql)
+  const columns = parts.flatMap((part) => (part.on === 'tasks' && part.columns) || [])
+  expect(columns).not.toEqual([])
+  expect(columns.filter((column) => !column.endsWith(' virtual'))).toEqual([])
 })

@@ -33,6 +33,7 @@ export const mysqlMigration: MigrationSupport = {
           and lower(coalesce(column_default, '')) not like '%utc_timestamp%'`),
   },
   isTransactional: false,
+  onlineClause: 'lock = none',
   *exclusively(tables, work) {
     const name = lockName(tables, 'migrate', tables.name)
     const session = yield* selectOne<{locked: unknown; usual_wait: unknown}>(sql`
