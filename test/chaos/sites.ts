@@ -5,6 +5,7 @@ import {guardedFolder} from '../support/leftovers.js'
 import {type DatabaseProxy, startProxy} from '../support/proxy.js'
 import {type Server, type ServerKind, startServer} from '../support/servers.js'
 import {drawDuration, type Fault} from './faults.js'
+import {addPlainUser, hostFaults} from './host-faults.js'
 import {between} from './random.js'
 import {PRODUCERS} from './workload.js'
 
@@ -51,12 +52,13 @@ async function sqliteSite(): Promise<Site> {
 
 async function serverSite(kind: ServerKind): Promise<Site> {
   const server = await startServer(kind, {settings: roomForAll})
-  const network = await faultyNetwork(server.url)
+  const network = await faultyNetwork(await addPlainUser(server))
+  const endAll = (raw: RawConnection) => endSessions(kind, raw, () => 0)
   return {
     kind,
     urlFor: network.urlFor,
     directUrl: () => server.url,
-    faults: [...network.faults, ...serverFaults(server)],
+    faults: [...network.faults, ...serverFaults(server), ...hostFaults(server, endAll)],
     stop: () => network.stop().finally(server.stop),
   }
 }

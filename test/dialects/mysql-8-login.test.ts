@@ -2,21 +2,9 @@
 import {once} from 'node:events'
 import {createServer} from 'node:net'
 import {expect, it, onTestFinished} from 'vitest'
+import {GREETING, packet, wantsTls} from './mysql-protocol.js'
 import {refusalAt} from './support.js'
 
-const CLIENT_SSL = 0x800
-const packet = (sequence, ...parts) => {
-  const body = Buffer.concat(parts.map((part) => Buffer.from(part)))
-  return Buffer.concat([Buffer.from([body.length, 0, 0, sequence]), body])
-}
-const GREETING = packet(
-  0,
-  '\n8.4.0\0',
-  [1, 0, 0, 0],
-  'saltsalt\0',
-  [0x0f, 0xaa, 45, 2, 0, 0x0f, 0, 21, ...Array(10).fill(0)],
-  'saltsaltsalt\0caching_sha2_password\0',
-)
 const PASSWORD_NOT_CACHED = packet(2, [1, 4])
 
 /** Gives the error, and what the client did on each connection once it was told that the password is not cached. */
@@ -25,9 +13,8 @@ async function logIn(parameters) {
   const server = createServer((socket) => {
     socket.on('error', () => {}).write(GREETING)
     socket.once('data', (login) => {
-      const wantsTls = (login.readUInt32LE(4) & CLIENT_SSL) !== 0
-      steps.push(wantsTls ? 'TLS' : 'plain')
-      if (wantsTls) return socket.destroy()
+      steps.push(wantsTls(login) ? 'TLS' : 'plain')
+      if (wantsTls(login)) return socket.destroy()
       socket.write(PASSWORD_NOT_CACHED)
       socket.once('data', (reply) => {
         if (reply[4] === 2) steps.push('asks for the key')

@@ -52,7 +52,9 @@ describeEachDatabase(
       await until(async () => (await beat()) !== first)
 
       await Promise.all(nulls(10).map(() => worker.run('quick', null, {delay: 1})))
-      await until(async () => (await database.query("select 1 from tasks where task_status = 'succeeded'")).length === 10)
+      await until(
+        async () => (await database.query("select 1 from tasks where task_status = 'succeeded'")).length === 10,
+      )
 
       await until(async () => (await user.sessions()).length <= max)
       expect(transactions.peak).toBeLessThanOrEqual(max - 2)
@@ -65,7 +67,11 @@ describeEachDatabase(
       const user = await createUser(database, {connections: 2})
       const manager = managerWith({database: user.url, maxConnections: 1})
 
-      const calls = [() => manager.run('a'), () => manager.countTasks(), () => manager.transaction(() => manager.run('a'))]
+      const calls = [
+        () => manager.run('a'),
+        () => manager.countTasks(),
+        () => manager.transaction(() => manager.run('a')),
+      ]
       await Promise.all([...calls, ...calls].map((call) => call()))
 
       expect(await manager.countTasks()).toBe(4)
@@ -111,7 +117,8 @@ describeEachDatabase(
 describeEachDatabase(
   'a task uses none of its retries',
   (kind) => {
-    const endOwnSession = kind === 'postgres' ? sql`select pg_terminate_backend(pg_backend_pid())` : sql`kill connection_id()`
+    const endOwnSession =
+      kind === 'postgres' ? sql`select pg_terminate_backend(pg_backend_pid())` : sql`kill connection_id()`
     const endOwn = (tx) => endOwnSession.execute(tx).catch(() => {})
 
     it.each(['its own', "the application's"])('if a connection of %s pool is lost before the commit', async (pool) => {
@@ -202,13 +209,19 @@ describeEachDatabase(
         Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0)`
       const cwd = projectFolder({'app.js': source}, {packages: ['pg']})
       const app = startNode('app.js', {args: [user.url.replace(':first', '')], cwd})
-      await until(() => app.stdout.includes('started'), () => app.stderr)
+      await until(
+        () => app.stdout.includes('started'),
+        () => app.stderr,
+      )
 
       const change = kind === 'postgres' ? 'password' : 'identified by'
       await database.query(`alter user ${database.name} ${change} 'second'`)
       await user.endSessions()
       app.kill('SIGUSR2')
-      await until(() => app.stdout.includes('blocks'), () => app.stderr)
+      await until(
+        () => app.stdout.includes('blocks'),
+        () => app.stderr,
+      )
       await user.endSessions()
 
       const beat = async () => JSON.stringify(await database.query('select heartbeat_at from tasks_workers'))
@@ -222,7 +235,10 @@ describeEachDatabase(
       const count = (password) => managerWith({database: database.url, password}).countTasks()
 
       await expect(count(() => Promise.reject(new Error('No token.')))).rejects.toThrow(/function failed: No token/)
-      await expect(count(() => {})).rejects.toMatchObject({code: 'CONNECTION_FAILED', message: expect.stringMatching(/no string/)})
+      await expect(count(() => {})).rejects.toMatchObject({
+        code: 'CONNECTION_FAILED',
+        message: expect.stringMatching(/no string/),
+      })
       expect(() => managerWith({database: applicationKysely(database), password: 'x'})).toThrow(/needs a database URL/)
     })
   },

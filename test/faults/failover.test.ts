@@ -1,8 +1,8 @@
 import {TaskManager} from 'task-cli'
 import {expect, it, onTestFinished} from 'vitest'
 import {applicationKysely} from '../enqueue/shop.js'
-import {createManager, createServer, describeEachServer, gate, quietLogger, until} from '../support/index.js'
 import {withConnection} from '../support/connection.js'
+import {createManager, createServer, describeEachServer, gate, quietLogger, until} from '../support/index.js'
 import {identifyServer} from '../support/servers.js'
 import {movingAddress} from './hosts.js'
 
@@ -13,7 +13,9 @@ function managerWith(options) {
 }
 
 describeEachServer('after a failover that leaves the old writer up', (kind) => {
-  it('every pool moves to the new one, a lent pool and a superuser too, and no task fails', {timeout: 180_000}, async () => {
+  it('every pool moves to the new one, a lent pool and a superuser too, and no task fails', {
+    timeout: 180_000,
+  }, async () => {
     const [old, next] = await Promise.all([createServer(kind), createServer(kind)])
     const run = (server, ...statements) =>
       withConnection(kind, server.url, async (raw) => {
@@ -22,7 +24,8 @@ describeEachServer('after a failover that leaves the old writer up', (kind) => {
     for (const server of [old, next]) {
       await createManager(server)
       // A superuser may write to a read-only MySQL.
-      if (kind === 'mysql') await run(server, "create user app identified by 'throwaway-secret'", 'grant all on test.* to app')
+      if (kind === 'mysql')
+        await run(server, "create user app identified by 'throwaway-secret'", 'grant all on test.* to app')
     }
     const address = await movingAddress(old.url)
     const url = kind === 'mysql' ? `${address.url.replace('tester', 'app')}?allowPublicKeyRetrieval=true` : address.url
@@ -81,7 +84,8 @@ describeEachServer(
       for (const server of [first, second]) await createManager(server)
       const isMariaDb = (await identifyServer(kind, first.url)).product === 'MariaDB'
       const signs = isMariaDb ? ['tx_read_only'] : ['transaction_read_only', 'super_read_only']
-      const enqueue = () => managerWith({database: first.url.replace(`:${first.port}`, `:${first.port},127.0.0.1:${second.port}`)}).run('a')
+      const enqueue = () =>
+        managerWith({database: first.url.replace(`:${first.port}`, `:${first.port},127.0.0.1:${second.port}`)}).run('a')
 
       await withConnection(kind, first.url, async (raw) => {
         for (const sign of signs) {

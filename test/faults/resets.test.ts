@@ -1,7 +1,15 @@
 import {copyFileSync, renameSync, rmSync} from 'node:fs'
 import {expect, it} from 'vitest'
 import {applicationKysely} from '../enqueue/shop.js'
-import {createDatabase, createManager, describeEachDatabase, gate, quietLogger, runCli, until} from '../support/index.js'
+import {
+  createDatabase,
+  createManager,
+  describeEachDatabase,
+  gate,
+  quietLogger,
+  runCli,
+  until,
+} from '../support/index.js'
 
 const EMPTY = {
   postgres: ['truncate tasks restart identity'],
@@ -10,31 +18,34 @@ const EMPTY = {
 }
 
 describeEachDatabase('a reset of the database', (kind) => {
-  it.each(['commit hook', 'scan'])("never lets an old attempt's outcome land on a new task with its id (%s)", async (path) => {
-    const database = await createDatabase(kind)
-    const gates = {old: gate(), new: gate()}
-    const [started, stale] = [[], gate()]
-    const handler = (name) => {
-      started.push(name)
-      return gates[name].then(() => name)
-    }
-    // With so long a lease, the worker does not compare its tasks with the table in time.
-    const worker = await createManager(database, {leaseTimeout: '1h', tasks: [{key: 'job', handler}]})
-    for (const event of ['stale', 'succeeded']) worker.on(event, () => stale.open(event))
-    await worker.start()
-    const producer = path === 'scan' ? await createManager(database) : worker
-    const id = await producer.run('job', 'old')
-    await until(() => started.includes('old'))
-    for (const statement of EMPTY[kind]) await database.query(statement)
-    expect(await producer.run('job', 'new')).toBe(id)
-    await until(() => started.includes('new'))
+  it.each(['commit hook', 'scan'])(
+    "never lets an old attempt's outcome land on a new task with its id (%s)",
+    async (path) => {
+      const database = await createDatabase(kind)
+      const gates = {old: gate(), new: gate()}
+      const [started, stale] = [[], gate()]
+      const handler = (name) => {
+        started.push(name)
+        return gates[name].then(() => name)
+      }
+      // With so long a lease, the worker does not compare its tasks with the table in time.
+      const worker = await createManager(database, {leaseTimeout: '1h', tasks: [{key: 'job', handler}]})
+      for (const event of ['stale', 'succeeded']) worker.on(event, () => stale.open(event))
+      await worker.start()
+      const producer = path === 'scan' ? await createManager(database) : worker
+      const id = await producer.run('job', 'old')
+      await until(() => started.includes('old'))
+      for (const statement of EMPTY[kind]) await database.query(statement)
+      expect(await producer.run('job', 'new')).toBe(id)
+      await until(() => started.includes('new'))
 
-    gates.old.open()
+      gates.old.open()
 
-    expect(await stale).toBe('stale')
-    gates.new.open()
-    expect(await worker.waitFor(id)).toBe('new')
-  })
+      expect(await stale).toBe('stale')
+      gates.new.open()
+      expect(await worker.waitFor(id)).toBe('new')
+    },
+  )
 
   it('that drops the tables is named, and work goes on after migrate', async () => {
     const database = await createDatabase(kind)
@@ -95,7 +106,9 @@ describeEachDatabase(
       ['3.53.0', 0],
     ])('under SQLite %s gets %i warnings of the WAL-reset fault', async (version, count) => {
       const database = await createDatabase(kind)
-      const kysely = applicationKysely(database, {prepare: (driver) => driver.function('sqlite_version', () => version)})
+      const kysely = applicationKysely(database, {
+        prepare: (driver) => driver.function('sqlite_version', () => version),
+      })
       const warnings = []
       const loggerFactory = () => ({...quietLogger, warn: (...parts) => warnings.push(JSON.stringify(parts))})
       const manager = await createManager(database, {database: kysely, loggerFactory})

@@ -1,7 +1,15 @@
 import {expect, it} from 'vitest'
 import {applicationKysely} from '../enqueue/shop.js'
+import {
+  createDatabase,
+  createManager,
+  createServer,
+  describeEachDatabase,
+  describeEachServer,
+  gate,
+  until,
+} from '../support/index.js'
 import {identifyServer} from '../support/servers.js'
-import {createDatabase, createManager, createServer, describeEachDatabase, describeEachServer, gate, until} from '../support/index.js'
 import {allSucceed, nulls} from './support.js'
 
 const MIB = 1024 * 1024
@@ -10,7 +18,12 @@ const MIB = 1024 * 1024
 async function expectAllToWork(database) {
   const tasks = [
     {key: 'echo', handler: (text) => text},
-    {key: 'book', retryTimes: 1, retryInterval: 1, handler: (text, task) => task.transaction(() => (task.attempt > 1 ? text : JSON.parse('')))},
+    {
+      key: 'book',
+      retryTimes: 1,
+      retryInterval: 1,
+      handler: (text, task) => task.transaction(() => (task.attempt > 1 ? text : JSON.parse(''))),
+    },
     {key: 'tidy', cleanSucceeded: true, handler: (_, task) => task.transaction(() => {})},
   ]
   const manager = await createManager(database, {tasks})
@@ -41,11 +54,21 @@ describeEachDatabase(
       const database = await createDatabase(kind)
       const lock = await database.connect()
       await lock.query('select 1')
-      const settings = ["datestyle = 'SQL, DMY'", "intervalstyle = 'iso_8601'", "timezone = 'Asia/Kathmandu'", 'array_nulls = off', 'standard_conforming_strings = off', 'extra_float_digits = -15', "client_encoding = 'LATIN1'", "default_transaction_isolation = 'repeatable read'"]
+      const settings = [
+        "datestyle = 'SQL, DMY'",
+        "intervalstyle = 'iso_8601'",
+        "timezone = 'Asia/Kathmandu'",
+        'array_nulls = off',
+        'standard_conforming_strings = off',
+        'extra_float_digits = -15',
+        "client_encoding = 'LATIN1'",
+        "default_transaction_isolation = 'repeatable read'",
+      ]
       for (const setting of settings) await lock.query(`alter database ${database.name} set ${setting}`)
       await (await expectAllToWork(database)).stop()
 
-      for (const name of ['statement_timeout', 'lock_timeout']) await lock.query(`alter database ${database.name} set ${name} = 300`)
+      for (const name of ['statement_timeout', 'lock_timeout'])
+        await lock.query(`alter database ${database.name} set ${name} = 300`)
       const patient = await createManager(database)
       const hasty = await createManager({url: `${database.url}?options=-c%20statement_timeout%3D1500`})
       await lock.query('begin')
@@ -82,10 +105,21 @@ describeEachServer(
       const database = await createDatabase(kind, {server})
       const isMariaDb = (await identifyServer(kind, server.url)).product === 'MariaDB'
       const mode = `ANSI,NO_BACKSLASH_ESCAPES,HIGH_NOT_PRECEDENCE,NO_AUTO_VALUE_ON_ZERO,TRADITIONAL${isMariaDb ? ',EMPTY_STRING_IS_NULL' : ''}`
-      const settings = [`sql_mode = '${mode}'`, 'sql_safe_updates = 1', 'sql_select_limit = 1', 'sql_auto_is_null = 1', 'autocommit = 0', "completion_type = 'RELEASE'", "time_zone = '+05:45'", 'auto_increment_increment = 7']
+      const settings = [
+        `sql_mode = '${mode}'`,
+        'sql_safe_updates = 1',
+        'sql_select_limit = 1',
+        'sql_auto_is_null = 1',
+        'autocommit = 0',
+        "completion_type = 'RELEASE'",
+        "time_zone = '+05:45'",
+        'auto_increment_increment = 7',
+      ]
       await database.query(`set global ${settings.join(', global ')}`)
       await (await expectAllToWork(database)).stop()
-      await database.query('set global sql_safe_updates = 0, global sql_select_limit = default, global autocommit = 1, global completion_type = 0')
+      await database.query(
+        'set global sql_safe_updates = 0, global sql_select_limit = default, global autocommit = 1, global completion_type = 0',
+      )
 
       const large = 'a line of text\n'.repeat(MIB / 10)
       const worker = await createManager(database, {tasks: [{key: 'report', handler: () => large}]})
@@ -122,7 +156,12 @@ describeEachDatabase(
       const database = await createDatabase(kind)
       const [finish, commit, inserted] = [gate(), gate(), gate()]
       const producer = await createManager(database)
-      const open = producer.transaction(() => producer.run('other').then(inserted.open).then(() => commit))
+      const open = producer.transaction(() =>
+        producer
+          .run('other')
+          .then(inserted.open)
+          .then(() => commit),
+      )
       await inserted
       await producer.runMany('ping', nulls(1000))
       const tasks = [{key: 'ping', cleanSucceeded: true, handler: () => finish}]
