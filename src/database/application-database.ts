@@ -9,42 +9,41 @@ import type {Dialect} from './dialect.js'
 import {dialectOf} from './dialects.js'
 import {classify} from './faults.js'
 import {queryThrough} from './kysely-handles.js'
+import {LentConnections} from './lent-connections.js'
 import {pooledSession, type Session} from './session.js'
 
 const CONNECTION_WAIT = 30_000
 const SECOND_CONNECTION_WAIT = 10_000
 
-/** The application's own Kysely instance. Its connections are borrowed, never set up and never closed. */
+/** The application's own Kysely instance. Its connections are borrowed and never set up. */
 export class ApplicationDatabase implements Database {
   readonly dialect: Dialect
   readonly description = "of the application's Kysely instance"
   readonly onStatement: (sql: string) => void
   readonly target = undefined
+  readonly #connections: LentConnections
   readonly #shared: Session
   readonly #heartbeat: Session
   #reserving = false
   #reserved: Loan | undefined
 
-  constructor(
-    private readonly kysely: Kysely<unknown>,
-    options: DatabaseOptions,
-  ) {
+  constructor(kysely: Kysely<unknown>, options: DatabaseOptions) {
     this.dialect = dialectOf(kysely)
+    this.#connections = new LentConnections(kysely, this.dialect)
     this.onStatement = options.onStatement
     this.#shared = pooledSession(this, this.#borrow, this.dialect.transactions.beginLent)
     this.#heartbeat = pooledSession(this, this.#borrowReserved, this.dialect.transactions.beginLent)
   }
 
   transaction<T>(work: (tx: Transaction<unknown>) => Promise<T>): Promise<T> {
-    return this.kysely.connection().execute(async (connection) => {
-      const afterError = await this.dialect.kysely.guard?.(connection)
+    return this.#connections.use(async (connection, afterError) => {
       try {
         return await connection.transaction().execute(async (tx) => {
           await this.dialect.kysely.afterBegin?.(queryThrough(tx))
           return work(tx)
         })
       } catch (error) {
-        throw afterError ? await afterError(error) : error
+        throw await afterError(error)
       }
     })
   }
@@ -112,17 +111,15 @@ export class ApplicationDatabase implements Database {
         late = true
         reject(new ConnectionError(`No connection ${this.description} came free in ${wait / 1000} s. ${advice}`))
       }, wait)
-      this.kysely
-        .connection()
-        .execute(async (connection) => {
-          const afterError = await this.dialect.kysely.guard?.(connection)
+      this.#connections
+        .use(async (connection, afterError) => {
           clearTimer(timer)
           const send = queryThrough(connection)
           const query: Query = async (statement) => {
             try {
               return await send(statement)
             } catch (error) {
-              throw afterError ? await afterError(error) : error
+              throw await afterError(error)
             }
           }
           if (!late) await new Promise<void>((giveBack) => resolve({query, giveBack}))

@@ -49,7 +49,7 @@ export interface Dialect extends Expressions {
   /** Removes statistics that would mislead the planner. Present if index hints are not enough. */
   readonly mendStatistics?: (db: SqlContext) => DbOperation<void>
   /** Returns a known fault of the database's own library that can lose tasks. It is logged once. */
-  readonly findKnownFault?: () => DbOperation<string | undefined>
+  readonly findKnownFault?: () => DbOperation<Finding | undefined>
   /** Runs the checks of `doctor` that only this database needs. */
   diagnose(db: SqlContext): DbOperation<Finding[]>
 }
@@ -108,6 +108,8 @@ export interface KyselySupport {
   stockDialect(connect: () => Promise<never>): KyselyDialect
   /** Makes a connection of the application's pool safe to hold for a long time. */
   guard?(connection: Kysely<unknown>): Promise<AfterError>
+  /** Makes the server end the connection. Kysely has no other way to take one out of the application's pool. */
+  readonly hangUp?: string
   /** Runs first in a transaction that the application's instance opened for us. */
   afterBegin?(query: Query): Promise<void>
 }

@@ -4,6 +4,7 @@ import {andThen, type MaybePromise, type Query} from './connection.js'
 import type {Dialect} from './dialect.js'
 import {classify, toOwnError} from './faults.js'
 import {type Boundaries, type DbOperation, runOperation, savepoint} from './operation.js'
+import {noteOutage} from './outages.js'
 import {Turns} from './turns.js'
 
 /** Somewhere to run operations. */
@@ -31,12 +32,17 @@ export function pooledSession(target: SqlTarget, borrow: Borrow, begin: readonly
   return {
     async run(operation) {
       for (let conflicts = 1; ; conflicts++) {
+        let wasConnected = false
         try {
-          return await borrow((query) =>
-            runOperation(operation(), observed(target, query), target.dialect.compile, boundaries),
-          )
-        } catch (error) {
-          if (classify(error) !== 'conflict' || conflicts > MAX_CONFLICTS) throw toOwnError(error, target.description)
+          return await borrow((query) => {
+            wasConnected = true
+            return runOperation(operation(), observed(target, query), target.dialect.compile, boundaries)
+          })
+        } catch (cause) {
+          const fault = classify(cause)
+          const error = toOwnError(cause, target.description)
+          if (fault === 'unavailable') noteOutage(error, {database: target.description, wasConnected})
+          if (fault !== 'conflict' || conflicts > MAX_CONFLICTS) throw error
         }
         await pauseAfterConflict(conflicts)
       }

@@ -23,8 +23,13 @@ export function handlerServices(
     logger: ({row: {id, key, attempt}, context}) => runtime.reporter.loggerFor(context, {id, key, attempt}),
 
     async run(parent, task, argument, options) {
-      const [id] = await enqueuer.enqueue({task, arguments: [argument], options, parent})
-      return id as string
+      try {
+        const [id] = await enqueuer.enqueue({task, arguments: [argument], options, parent})
+        return id as string
+      } catch (error) {
+        parent.serviceError = error
+        throw error
+      }
     },
 
     async transaction(attempt, callback) {
@@ -70,6 +75,7 @@ export function handlerServices(
       if (success) success.committed = true
       return {result}
     } catch (error) {
+      attempt.serviceError = error
       // A retry would repeat the writes that were committed.
       if (error instanceof CommittedEarlyError) throw new NonRetryableError(error.message, {cause: error})
       if (!hasReturned) throw error

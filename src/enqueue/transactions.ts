@@ -1,8 +1,10 @@
 import {AsyncLocalStorage} from 'node:async_hooks'
 import type {Transaction} from 'kysely'
 import type {Database} from '../database/database.js'
+import {classify} from '../database/faults.js'
 import {withGuard} from '../database/kysely-guard.js'
 import {followDerived, originOf, queryThrough} from '../database/kysely-handles.js'
+import {noteOutage} from '../database/outages.js'
 import {transactionSession} from '../database/session.js'
 import type {TransactionGuard} from '../database/transaction-guard.js'
 import type {Runtime} from '../runtime/runtime.js'
@@ -72,20 +74,31 @@ export class Transactions {
     const tables = store.database === database ? store.locatedTables : undefined
     let scope: TransactionScope | undefined
     let committed = false
+    let openGuard: TransactionGuard | undefined
     this.#watched++
     try {
       const result = await database.transaction((tx) =>
         withGuard(tx, {database, tables, signal}, async (guard) => {
+          openGuard = guard
           const transaction = this.#adopt(tx, guard)
           scope = new TransactionScope(transaction)
           const value = await this.#call(scope, callback)
           await transaction.confirm()
           await last?.(transaction, value)
+          openGuard = undefined
           return value
         }),
       )
       committed = true
       return result
+    } catch (error) {
+      // With no scope, no transaction was to be had.
+      // The callback can throw anything, so while it runs, only the guard knows what the database has said.
+      if (!scope || classify(openGuard ? openGuard.ended?.error : error) === 'unavailable') {
+        noteOutage(error, {database: database.description, wasConnected: scope !== undefined})
+        if (scope) database.budget?.letGo()
+      }
+      throw error
     } finally {
       if (scope) this.#end(scope, committed)
       this.#unwatch()

@@ -159,7 +159,7 @@ export class Store {
     if (!onKnownFault || !dialect.findKnownFault) return
     this.onKnownFault = undefined
     const fault = yield* dialect.findKnownFault()
-    if (fault) onKnownFault(fault)
+    if (fault) onKnownFault(`${fault.message} ${fault.remedy}`)
   }
 
   *#locateAndRun<Result>(operation: StoreOperation<[], Result>): DbOperation<Result> {

@@ -34,7 +34,7 @@ export interface TaskEvents {
   snoozed: OutcomeEvent & {delay: number}
   /** The task was cancelled while it ran. */
   cancelled: OutcomeEvent
-  /** The manager stopped before the handler finished, and put the task back in the queue. */
+  /** The task went back to the queue and used no retry, because the manager stopped or the database was unavailable. */
   released: OutcomeEvent
   /** The attempt was no longer current, so its outcome was refused. */
   stale: OutcomeEvent

@@ -25,6 +25,8 @@ export class Attempt {
   /** With `tracing`: whether the handler has a span, and how to end that span if the handler does not end. */
   isTraced = false
   onLeftBehind: (() => void) | undefined
+  /** The last error of `task.run` or `task.transaction`. The handler may throw one of its own in its place. */
+  serviceError: unknown
   /** Cancels the timeout, or after an interruption the grace. */
   cancelTimer: (() => void) | undefined
   #controller: AbortController | undefined

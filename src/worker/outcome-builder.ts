@@ -9,6 +9,7 @@ import type {OutcomeEvent} from '../task/events.js'
 import {describeFailure} from '../task/failure.js'
 import {encodeJson} from '../task/json.js'
 import type {Attempt} from './attempt.js'
+import {Postponements} from './postponements.js'
 
 /** How a handler ended. `final` rules out a retry. */
 export type HandlerResult = {value: unknown} | {error: unknown; final?: boolean}
@@ -29,10 +30,14 @@ function eventOf(attempt: Attempt): OutcomeEvent {
 
 /** Turns the end of a handler into its task's next state. */
 export class OutcomeBuilder {
+  readonly #postponements: Postponements
+
   constructor(
     private readonly runtime: Runtime,
     private readonly workerId: string,
-  ) {}
+  ) {
+    this.#postponements = new Postponements(runtime)
+  }
 
   build(attempt: Attempt, result: HandlerResult): PendingOutcome {
     const {interruption, success, snoozedFor} = attempt
@@ -53,7 +58,8 @@ export class OutcomeBuilder {
       const report: OutcomeReport = {name: 'snoozed', event: {...eventOf(attempt), delay: snoozedFor}}
       return {attempt, outcome: runAgain(attempt, snoozedFor), report}
     }
-    return 'error' in result ? this.failed(attempt, result) : this.succeeded(attempt, result.value)
+    if (!('error' in result)) return this.succeeded(attempt, result.value)
+    return this.#postponed(attempt, result.error) ?? this.failed(attempt, result)
   }
 
   succeeded(attempt: Attempt, value: unknown): PendingOutcome & {outcome: Outcome} {
@@ -112,6 +118,16 @@ export class OutcomeBuilder {
       outcome: {id: event.id, attempt: event.attempt, status: 'initialized', entry},
       report: {name: 'released', event},
     }
+  }
+
+  #postponed(attempt: Attempt, thrown: unknown): PendingOutcome | undefined {
+    const delay = this.#postponements.delayFor(attempt, thrown)
+    if (delay === undefined) return undefined
+    const event = eventOf(attempt)
+    const message = `The database was unavailable, so no retry was used. ${describeFailure(thrown).message}`
+    const outcome = {...runAgain(attempt, delay), entry: {...this.#entry('released', event), message}}
+    this.#warn(attempt, thrown, 'The database was unavailable to the task, which will run again')
+    return {attempt, outcome, report: {name: 'released', event}}
   }
 
   #entry(event: NewEntry['event'], {attempt, duration}: OutcomeEvent): NewEntry {

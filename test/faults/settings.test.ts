@@ -41,7 +41,7 @@ async function expectAllToWork(database) {
   expect(stored.map(({result}) => result)).toEqual([...texts, ...texts, 'plain'])
   for (const {createdAt} of stored) expect(Math.abs(Date.now() - createdAt.getTime())).toBeLessThan(600_000)
   expect((await manager.listTasks({})).tasks).toHaveLength(7)
-  expect((await manager.status()).keys).toHaveLength(2)
+  expect((await manager.status()).keys).toHaveLength(3)
   await manager.purge({status: 'succeeded'})
   expect(await manager.countTasks()).toBe(0)
   return manager

@@ -107,4 +107,5 @@ export const mysqlTransactions: TransactionSupport = {
 export const mysqlKysely: KyselySupport = {
   sample: '? `a`',
   stockDialect: (pool) => new MysqlDialect({pool}),
+  hangUp: 'kill connection_id()',
 }

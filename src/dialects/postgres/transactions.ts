@@ -71,4 +71,5 @@ export const postgresKysely: KyselySupport = {
   sample: '$1 "a"',
   stockDialect: (pool) => new PostgresDialect({pool}),
   guard: guardLentClient,
+  hangUp: 'select pg_terminate_backend(pg_backend_pid())',
 }

@@ -3,6 +3,7 @@ import {sql} from 'kysely'
 import {type DbOperation, selectOne} from '../../database/operation.js'
 import {orOk, warning} from '../../task/findings.js'
 import type {Finding} from '../../task/reports.js'
+import {findKnownFault} from './known-faults.js'
 
 const MIB = 1024 ** 2
 const FULL = 2
@@ -19,6 +20,7 @@ export function* diagnose(): DbOperation<Finding[]> {
     ...orOk(
       [
         !file.file && warning('durability', 'The database is in memory, and ends with the process.', 'Use a file.'),
+        (yield* findKnownFault()) ?? false,
         Number(file.synchronous) < FULL &&
           warning(
             'durability',
