@@ -27,6 +27,8 @@ export class Attempt {
   onLeftBehind: (() => void) | undefined
   /** The last error of `task.run` or `task.transaction`. The handler may throw one of its own in its place. */
   serviceError: unknown
+  /** Set once another task has this one's id and attempt number. Nothing more may be written for this one. */
+  isReplaced = false
   /** Cancels the timeout, or after an interruption the grace. */
   cancelTimer: (() => void) | undefined
   #controller: AbortController | undefined

@@ -86,6 +86,12 @@ export class OutcomeWriter {
 
   /** If this rejects, it has dealt with none of the outcomes. */
   async #record(batch: readonly Writable[]): Promise<void> {
+    const replaced = batch.filter(({attempt}) => attempt.isReplaced)
+    if (replaced.length > 0) {
+      await this.#record(batch.filter(({attempt}) => !attempt.isReplaced))
+      for (const pending of replaced) this.#settle(pending, 'stale')
+      return
+    }
     if (batch.length === 0) return
     const outcomes = batch.map(({outcome}) => outcome)
     let results: WriteResult[]

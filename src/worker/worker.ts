@@ -16,6 +16,7 @@ import {Executor} from './executor.js'
 import {Heartbeat, heartbeatInterval} from './heartbeat.js'
 import {OutcomeBuilder, type PendingOutcome} from './outcome-builder.js'
 import {OutcomeWriter} from './outcome-writer.js'
+import {ReusedIds} from './reused-ids.js'
 import {Scheduler} from './scheduler.js'
 import {Slots} from './slots.js'
 import {TimeoutPublisher} from './timeout-publisher.js'
@@ -41,6 +42,7 @@ export class Worker {
   readonly #upkeep: Upkeep
   readonly #timeouts: TimeoutPublisher
   readonly #listener: Listener
+  readonly #reusedIds = new ReusedIds()
   #state: 'starting' | 'working' | 'stopping' = 'starting'
   #hurry: () => void = () => {}
   readonly #hurried = new Promise<void>((resolve) => {
@@ -209,6 +211,10 @@ export class Worker {
   }
 
   #admit(tasks: readonly ClaimedTask[]): Attempt[] {
+    for (const old of this.#reusedIds.findReplaced(tasks, this.slots.held)) {
+      old.isReplaced = true
+      this.#executor.interrupt(old, 'stale')
+    }
     const attempts = tasks.map((task) => this.#executor.admit(task))
     for (const attempt of attempts) if (this.#watchdog.hasReleased(attempt)) this.#executor.interrupt(attempt, 'stale')
     // These tasks were being claimed when the stop began. They go back without running.
