@@ -127,6 +127,7 @@ describeEachDatabase(
   (kind) => {
     test.each([
       {where: 'directly', lend: false, nested: false},
+      {where: "directly on the application's Kysely", lend: true, nested: false},
       {where: 'in a nested transaction', lend: false, nested: true},
       {where: "in a nested transaction on the application's Kysely", lend: true, nested: true},
     ])('commits no second half when the error is swallowed $where', async ({lend, nested}) => {

@@ -8,6 +8,8 @@ interface Trap {
   pattern: RegExp
   /** Delay the reply instead of losing it. */
   holds?: boolean
+  /** Sent in place of the lost reply, as a pooler sends an error of its own. */
+  instead?: Buffer
   sprung(): void
 }
 
@@ -51,7 +53,13 @@ class Link {
     client.on('error', () => {})
     server.on('error', () => {})
     for (const event of ['end', 'close']) client.on(event, () => this.pass(() => server.end()))
-    server.on('close', () => this.pass(() => (this.trap ? this.cut() : client.destroySoon())))
+    server.on('close', () => this.pass(() => (this.trap ? this.drop(this.trap) : client.destroySoon())))
+  }
+
+  private drop({instead, sprung}: Trap) {
+    if (!instead) return this.cut()
+    this.client.end(instead)
+    sprung()
   }
 
   /** Data and hang-ups alike wait out a stall, in order. */
@@ -145,7 +153,8 @@ export async function startProxy(url: string) {
      * The next request that matches is carried out by the server, but its client is dropped without the reply.
      * Resolves when that has happened. A prepared statement's SQL is sent only once: match its name or its values.
      */
-    loseReply: (pattern: RegExp) => new Promise<void>((sprung) => traps.push({pattern, sprung})),
+    loseReply: (pattern: RegExp, instead?: Buffer) =>
+      new Promise<void>((sprung) => traps.push({pattern, instead, sprung})),
     /** The same, but the connection stalls with the reply on its way, until `resume()`. */
     holdReply: (pattern: RegExp) => new Promise<void>((sprung) => traps.push({pattern, holds: true, sprung})),
     async stop() {
