@@ -270,7 +270,10 @@ export class Operator {
     return listWorkers(this.#host.context())
   }
 
-  /** Checks the database and the queue. Returns the findings, with a remedy for each warning and problem. */
+  /**
+   * Checks the database and the queue, and takes a test task through its life in a transaction that it rolls back.
+   * Returns the findings, with a remedy for each warning and problem. It takes a few seconds if tasks are not starting.
+   */
   doctor(): Promise<Finding[]> {
     return doctor(this.#host.context(), this.#host.store)
   }

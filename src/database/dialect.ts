@@ -6,6 +6,7 @@ import type {DatabaseKind, Query, QueryResult, Statement} from './connection.js'
 import type {DriverError, Fault} from './driver.js'
 import type {Expressions, Rowset} from './expressions.js'
 import type {DbOperation} from './operation.js'
+import type {ProbingSupport} from './probing.js'
 import type {Tables} from './tables.js'
 
 /** What every store operation takes first. */
@@ -34,6 +35,7 @@ export interface Dialect extends Expressions {
   readonly transactions: TransactionSupport
   readonly kysely: KyselySupport
   readonly migration: MigrationSupport
+  readonly probing: ProbingSupport
   /** Returns the new ids in the order of the rows. */
   insert(db: SqlContext, insertion: Insertion): DbOperation<string[]>
   /** Makes every later id higher than `highest`. Present if inserting a row with that id does not. */

@@ -1,7 +1,6 @@
 import {readNow} from '../database/fragments.js'
 import {diagnoseBacklog, diagnoseJobs, diagnoseRows} from '../features/when-explaining.js'
 import type {OperationContext} from '../runtime/runtime.js'
-import {readMissingIndexes} from '../schema/catalog.js'
 import {VERSIONS} from '../schema/versions/list.js'
 import {countWorkersFor, readQueueState} from '../store/queue-state.js'
 import {findOrphans} from '../store/running-rows.js'
@@ -16,6 +15,11 @@ import {TASK_STATUSES} from '../task/status.js'
 import {messageOf, quote} from '../task/text.js'
 import {diagnoseCleanUp} from './diagnose-clean-up.js'
 import {diagnoseUrl} from './diagnose-url.js'
+import {diagnoseAccess} from './diagnosis/access.js'
+import {Examiner} from './diagnosis/examiner.js'
+import {diagnoseProgress} from './diagnosis/progress.js'
+import {prove} from './diagnosis/proof.js'
+import {diagnoseAdditions, diagnoseIndexes} from './diagnosis/structure.js'
 import {countTasks} from './inspect.js'
 import {checkSchema} from './migrations.js'
 import {backlog} from './status.js'
@@ -24,27 +28,34 @@ const TOLERATED_SKEW = 5000
 /** No zone is nearer to UTC than this without being UTC. */
 const SMALLEST_OFFSET = 10 * 60_000
 
-type Check = (context: OperationContext, store: Store) => Promise<Finding[]>
+type Check = (context: OperationContext, store: Store, examiner: Examiner) => Promise<Finding[]>
 
-/** Examines the queue and changes nothing. A fault of the database is a finding, not an error. */
-export async function doctor(context: OperationContext, store: Store): Promise<Finding[]> {
+/** Examines the queue, and rolls back all that it writes. A fault of the database is a finding, not an error. */
+export async function doctor(caller: OperationContext, store: Store): Promise<Finding[]> {
+  const examiner = new Examiner(caller, store)
+  const {context} = examiner
   const connected = ok('connection', `Connected to the database ${store.database.description}.`)
   try {
     store.forgetSchema()
-    await store.ready()
+    await context.run(function* () {})
   } catch (error) {
     if (hasCode(error, 'INVALID_OPTION')) throw error
     const message = messageOf(error)
-    if (hasCode(error, 'NOT_MIGRATED'))
-      return [problem('schema', message.replace(/ Run: .*$/, ''), 'Run: task-cli migrate')]
     if (hasCode(error, 'INCOMPATIBLE_SCHEMA'))
       return [connected, problem('schema', message, 'Upgrade task-cli, or name another table.')]
+    // Tables that this role may not see look as if they were missing.
+    const mayBeHidden = hasCode(error, 'NOT_MIGRATED') || examiner.causeOf(error) !== undefined
+    const causes = mayBeHidden ? await diagnoseAccess(examiner).catch(() => []) : []
+    const fault = message.replace(/ Run: .*$/, '')
+    if (causes.length > 0)
+      return [connected, problem('schema', fault, 'Mend the findings below, then run doctor again.'), ...causes]
+    if (hasCode(error, 'NOT_MIGRATED')) return [problem('schema', fault, 'Run: task-cli migrate')]
     return [problem('connection', message, 'Check the database URL, the server and the rights of the user.')]
   }
   const findings = [connected, ...describeVersion(await checkSchema(store))]
   for (const [name, check] of Object.entries(CHECKS)) {
     try {
-      findings.push(...(await check(context, store)))
+      findings.push(...(await check(context, store, examiner)))
     } catch (error) {
       findings.push(
         warning(
@@ -68,14 +79,13 @@ function describeVersion({version}: SchemaState): Finding[] {
 const CHECKS: Record<string, Check> = {
   url: diagnoseUrl,
 
-  async indexes({run}, store) {
-    const {version} = await checkSchema(store)
-    const missing = await run(() => readMissingIndexes(store.dialect, store.tables, VERSIONS.slice(0, version)))
-    const faults = missing.map((name) =>
-      problem('indexes', `The index ${quote(name)} is missing or invalid.`, 'Run: task-cli migrate'),
-    )
-    return orOk(faults, 'indexes', 'Every index is in place.')
-  },
+  indexes: async (_, store, examiner) => diagnoseIndexes(examiner, (await checkSchema(store)).version),
+
+  access: async (_, __, examiner) => orOk(await diagnoseAccess(examiner), 'access', 'This role may use every table.'),
+
+  proof: (_, __, examiner) => prove(examiner),
+
+  additions: (_, __, examiner) => diagnoseAdditions(examiner),
 
   async workers(context) {
     const state = await context.run(readQueueState)
@@ -105,6 +115,8 @@ const CHECKS: Record<string, Check> = {
       ...orOk([runningRows.length > 0 && orphans], 'orphans', 'No task belongs to a dead worker.'),
     ]
   },
+
+  progress: (_, __, examiner) => diagnoseProgress(examiner),
 
   async tasks(context) {
     const [failed, abnormal] = [

@@ -5,7 +5,7 @@ import {didYouMean, isStorable, quote} from './text.js'
 export const MAX_KEY_LENGTH = 64
 export const MAX_GROUP_KEY_LENGTH = 255
 export const MAX_INTEGER = 2 ** 31 - 1
-const MAX_ID = 2n ** 63n - 1n
+export const MAX_ID = 2n ** 63n - 1n
 
 /** GTA keeps its own recurring tasks under this prefix. */
 export const BUILTIN_PREFIX = 'builtin:'

@@ -34,6 +34,20 @@ describeEachDatabase('doctor', (kind) => {
     expect(findings.filter(({check}) => check === 'indexes')).toMatchObject([{level: 'ok'}])
   })
 
+  if (kind === 'sqlite')
+    test('prints remedies that can be pasted, whatever the key', async () => {
+      const {database, manager, cli, shell} = await createQueue(kind)
+      for (const key of ["-it's $HOME", 'a\tb']) {
+        await manager.run(key)
+        await manager.pause(key)
+      }
+      await database.query('create trigger audit after insert on tasks begin select 1; end')
+      const {stdout} = await cli(['doctor', '--database', database.url])
+      expect(stdout).toMatch(/^ +drop trigger "audit";$/m)
+      for (const [command] of stdout.matchAll(/task-cli resume .*/g)) await shell(command, {database: undefined})
+      expect((await manager.status()).keys.map(({paused}) => paused)).toEqual([false, false])
+    })
+
   test('finds each fault of a queue, and nothing once the remedies are followed', async () => {
     const {database, manager, drain, cli, shell} = await createQueue(kind)
     await manager.run('event', 1, {orderKey: 'order-1'})
@@ -95,9 +109,10 @@ describeEachServer('doctor', (kind) => {
     await createManager(database)
     if (kind === 'postgres') await database.query('alter table tasks set unlogged')
     const cwd = projectFolder({
-      'task-cli.config.js': 'const {now} = Date\nDate.now = () => now() + 7_200_000\nexport default {}',
+      'wrong-clock.cjs': 'const {now} = Date\nDate.now = () => now() + 7_200_000',
     })
-    expect(faultsOf(await runCli(['doctor', '--json'], {database, cwd}))).toEqual(
+    const env = {NODE_OPTIONS: '--require ./wrong-clock.cjs'}
+    expect(faultsOf(await runCli(['doctor', '--json'], {database, cwd, env}))).toEqual(
       including(...expected, /clock and the database's differ by (2h|1h59m).*NTP/),
     )
 

@@ -9,7 +9,7 @@ import type {Finding} from '../../task/reports.js'
 const LARGEST_STATEMENT = 16 * 1024 * 1024
 const MUCH_FREE_SPACE = 1024 ** 3
 
-export function* diagnose({tables}: SqlContext): DbOperation<Finding[]> {
+export function* diagnose({dialect, tables}: SqlContext): DbOperation<Finding[]> {
   const variable = (name: string): Sql => sql.raw(`cast(@@global.${name} as char) as ${name}`)
   const names = ['innodb_flush_log_at_trx_commit', 'log_bin', 'sync_binlog', 'read_only', 'max_allowed_packet']
   const server =
@@ -19,7 +19,11 @@ export function* diagnose({tables}: SqlContext): DbOperation<Finding[]> {
   const isOn = (name: string): boolean => /^(1|on)$/i.test(String(server[name]))
   const lossy = (name: string): Finding | false =>
     !isOn(name) &&
-    warning('durability', `${name} is ${server[name]}, so a crash can lose committed tasks.`, `Set ${name} = 1.`)
+    warning(
+      'durability',
+      `${name} is ${server[name]}, so a crash can lose committed tasks.`,
+      `Set ${name} = 1 in the server's configuration. Until its next restart, run: set global ${name} = 1`,
+    )
   const free = Number(server.free)
   return [
     ...orOk(
@@ -37,7 +41,7 @@ export function* diagnose({tables}: SqlContext): DbOperation<Finding[]> {
           warning(
             'settings',
             'max_allowed_packet is too small for the largest arguments.',
-            'Set max_allowed_packet = 16M or more.',
+            `Set max_allowed_packet = 16M or more in the server's configuration. Until its next restart, run: set global max_allowed_packet = ${LARGEST_STATEMENT}`,
           ),
       ],
       'settings',
@@ -51,7 +55,7 @@ export function* diagnose({tables}: SqlContext): DbOperation<Finding[]> {
           warning(
             'bloat',
             `${Math.round(free / 1024 ** 2)} MiB of the task table's file are unused.`,
-            'Run OPTIMIZE TABLE on it at a quiet time.',
+            `At a quiet time, run: ${dialect.compileInline(sql`optimize table ${tables.tasks}`).sql}`,
           ),
       ],
       'bloat',

@@ -10,6 +10,7 @@ import {diagnose} from './diagnose.js'
 import {insert} from './insert.js'
 import {mysqlMigration} from './migration.js'
 import {checkSize} from './packet.js'
+import {mysqlProbing} from './probing.js'
 import {mysqlKysely, mysqlTransactions} from './transactions.js'
 import {compileMysql, decodeBytes, mysqlLiteral} from './values.js'
 
@@ -29,6 +30,7 @@ export const mysqlDialect: Dialect = {
   transactions: mysqlTransactions,
   kysely: mysqlKysely,
   migration: mysqlMigration,
+  probing: mysqlProbing,
   now: sql`utc_timestamp(3)`,
   fromNow: (milliseconds) => sql`(utc_timestamp(3) + interval (${milliseconds}) * 1000 microsecond)`,
   fromMillis: (milliseconds) => sql`(${EPOCH} + interval (${milliseconds}) * 1000 microsecond)`,

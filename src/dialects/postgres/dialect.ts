@@ -9,6 +9,7 @@ import {claim, selectHeads} from './claim.js'
 import {contains} from './contains.js'
 import {diagnose} from './diagnose.js'
 import {postgresMigration} from './migration.js'
+import {postgresProbing} from './probing.js'
 import {reserveIds} from './sequence.js'
 import {postgresKysely, postgresTransactions} from './transactions.js'
 import {arrayOf, rowsOf, typed} from './values.js'
@@ -38,6 +39,7 @@ export const postgresDialect: Dialect = {
   transactions: postgresTransactions,
   kysely: postgresKysely,
   migration: postgresMigration,
+  probing: postgresProbing,
   now,
   fromNow: (milliseconds) => sql`(${now} + (${milliseconds}) * interval '1 millisecond')`,
   fromMillis: (milliseconds) => sql`to_timestamp((${milliseconds}) / 1000.0)::timestamptz(3)`,

@@ -9,9 +9,16 @@ import {postgresRelation} from './migration.js'
 
 const UNIQUE_VIOLATION = '23505'
 
-/** Selects the quoted name of the sequence that gives out task ids, or null if the column owns none. */
+/** Selects the quoted name of the sequence that gives out task ids, or null if there is none. */
 export function sequenceOf(tables: Tables): Sql {
-  return sql`pg_get_serial_sequence(${postgresRelation(tables, 'tasks')}::text, 'id')`
+  const table = postgresRelation(tables, 'tasks')
+  // A column's default may use a sequence that the column does not own.
+  return sql`coalesce(pg_get_serial_sequence(${table}::text, 'id'), (
+    select seqrelid::regclass::text from pg_attrdef
+      join pg_attribute on attrelid = adrelid and attnum = adnum
+      join pg_depend on classid = 'pg_attrdef'::regclass and objid = pg_attrdef.oid
+      join pg_sequence on seqrelid = refobjid
+    where adrelid = ${table} and attname = 'id' limit 1))`
 }
 
 /** An insert that names its id leaves the sequence where it is, so a later task could get that id again. */

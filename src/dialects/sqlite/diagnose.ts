@@ -25,7 +25,7 @@ export function* diagnose(): DbOperation<Finding[]> {
           warning(
             'durability',
             'synchronous is below FULL, so a power cut can lose committed tasks.',
-            'Run on each connection: pragma synchronous = full',
+            'On each connection, run: pragma synchronous = full',
           ),
       ],
       'durability',
@@ -60,7 +60,7 @@ export function* diagnose(): DbOperation<Finding[]> {
       [
         free > 256 * MIB &&
           free > size / 2 &&
-          warning('bloat', `${Math.round(free / MIB)} MiB of the file are unused.`, 'Run VACUUM at a quiet time.'),
+          warning('bloat', `${Math.round(free / MIB)} MiB of the file are unused.`, 'At a quiet time, run: VACUUM'),
       ],
       'bloat',
       'Little of the file is unused.',

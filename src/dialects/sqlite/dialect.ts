@@ -10,6 +10,7 @@ import {contains} from './contains.js'
 import {diagnose} from './diagnose.js'
 import {findKnownFault} from './known-faults.js'
 import {sqliteMigration} from './migration.js'
+import {sqliteProbing} from './probing.js'
 import {mendStatistics} from './statistics.js'
 import {sqliteKysely, sqliteTransactions} from './transactions.js'
 import {rowsOf} from './values.js'
@@ -33,6 +34,7 @@ export const sqliteDialect: Dialect = {
   transactions: sqliteTransactions,
   kysely: sqliteKysely,
   migration: sqliteMigration,
+  probing: sqliteProbing,
   now: sql`strftime(${FORMAT}, 'now')`,
   fromNow: (milliseconds) => sql`strftime(${FORMAT}, 'now', ((${milliseconds}) / 1000.0) || ' seconds')`,
   fromMillis: (milliseconds) => sql`strftime(${FORMAT}, (${milliseconds}) / 1000.0, 'unixepoch')`,

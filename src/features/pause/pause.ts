@@ -2,7 +2,7 @@ import {sql} from 'kysely'
 import type {OperationContext} from '../../runtime/runtime.js'
 import {type KeyControl, type KeyControls, readKeyControls, writeKeyControl} from '../../store/key-controls.js'
 import {checkKey} from '../../task/checks.js'
-import {warning} from '../../task/findings.js'
+import {commandFor, warning} from '../../task/findings.js'
 import type {Waiting} from '../../task/record.js'
 import type {Finding} from '../../task/reports.js'
 import {quote} from '../../task/text.js'
@@ -56,6 +56,6 @@ export function explainPause(controls: KeyControls, key: string): Waiting | unde
 /** `backlog` says how many tasks of the key are waiting. */
 export function diagnosePause(controls: KeyControls, key: string, backlog: string): Finding | undefined {
   if (!isPaused(controls, key)) return undefined
-  const target = isEverythingPaused(controls) ? '--all' : /^\w[\w.:/-]*$/.test(key) ? key : 'KEY'
-  return warning('workers', `${backlog}, and is paused.`, `When ready, run: task-cli resume ${target}`)
+  const command = isEverythingPaused(controls) ? 'task-cli resume --all' : commandFor('resume', key)
+  return warning('workers', `${backlog}, and is paused.`, `When ready, run: ${command}`)
 }
