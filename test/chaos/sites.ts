@@ -7,6 +7,7 @@ import {type Server, type ServerKind, startServer} from '../support/servers.js'
 import {drawDuration, type Fault} from './faults.js'
 import {addPlainUser, hostFaults} from './host-faults.js'
 import {between} from './random.js'
+import {refusedRows} from './refused-rows.js'
 import {PRODUCERS} from './workload.js'
 
 /** Where a run takes place, and what can go wrong there. */
@@ -37,6 +38,7 @@ async function sqliteSite(): Promise<Site> {
       await sleep(milliseconds)
     })
   const faults: Fault[] = [
+    refusedRows('sqlite', url),
     {name: 'write lock held', weight: 1, strike: ({random}) => hog(drawDuration(random))},
     {
       name: 'every process killed',
@@ -58,7 +60,7 @@ async function serverSite(kind: ServerKind): Promise<Site> {
     kind,
     urlFor: network.urlFor,
     directUrl: () => server.url,
-    faults: [...network.faults, ...serverFaults(server), ...hostFaults(server, endAll)],
+    faults: [...network.faults, ...serverFaults(server), ...hostFaults(server, endAll), refusedRows(kind, server.url)],
     stop: () => network.stop().finally(server.stop),
   }
 }

@@ -154,3 +154,16 @@ describeEachDatabase(
   },
   {only: ['postgres', 'mysql']},
 )
+
+describeEachDatabase(
+  'a deletion that a trigger skips without an error',
+  (kind) => {
+    test('leaves the task succeeded, and it runs once', async () => {
+      const queue = await createQueue(kind)
+      await queue.database.query('create trigger keep before delete on tasks begin select raise(ignore); end')
+      const worker = await queue.startWorker([{key: 'clean', cleanSucceeded: true, handler}])
+      expect(await queue.reaches(await worker.run('clean'), 'succeeded')).toMatchObject({attempts: 1})
+    })
+  },
+  {only: ['sqlite']},
+)
