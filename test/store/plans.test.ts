@@ -112,11 +112,11 @@ async function expectIndexedPlans(database, {index, run}) {
     steps.push(...plan)
     // A scan of a partial index is a scan of its few rows.
     const slow = plan.filter((step) =>
-      /^SCAN (tasks|own)\b(?! USING .*(due|unsettled|line)_idx)|TEMP B-TREE FOR .*ORDER BY/.test(step),
+      /^SCAN (main\.)?(tasks|own)\b(?! USING .*(due|unsettled|line)_idx)|TEMP B-TREE FOR .*ORDER BY/.test(step),
     )
     expect(slow, sql).toEqual([])
   }
-  expect(steps.join('\n')).toMatch(new RegExp(`SEARCH tasks USING (COVERING )?INDEX ${index}`))
+  expect(steps.join('\n')).toMatch(new RegExp(`SEARCH (main.)?tasks USING (COVERING )?INDEX ${index}`))
 }
 
 /** SQLite has no hint for a lookup by id, so a worker removes such statistics, for connections that are open too. */
