@@ -27,6 +27,7 @@ export class TransactionGuard {
   /** The error of the statement that last failed for a reason of its own. */
   #failure: {error: unknown} | undefined
   #hasWritten = false
+  #isCutOff = false
 
   constructor(
     private readonly dialect: Dialect,
@@ -39,6 +40,11 @@ export class TransactionGuard {
   /** Set once the transaction can no longer commit. */
   get ended(): {error: unknown} | undefined {
     return this.#ended
+  }
+
+  /** True if an outage has ended the transaction. MySQL tells a statement whose connection is killed only that it was interrupted. */
+  get metOutage(): boolean {
+    return this.#isCutOff || classify(this.#ended?.error) === 'unavailable'
   }
 
   /** Makes every further statement, and the commit, fail with `error`. The first error is kept. */
@@ -149,7 +155,12 @@ export class TransactionGuard {
   }
 
   async #ask(sql: string): Promise<void> {
-    await this.query({sql, parameters: []})
+    try {
+      await this.query({sql, parameters: []})
+    } catch (error) {
+      this.#isCutOff ||= classify(error) === 'unavailable'
+      throw error
+    }
   }
 
   async #run<T>(operation: DbOperation<T>): Promise<T> {

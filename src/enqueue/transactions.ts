@@ -94,7 +94,7 @@ export class Transactions {
     } catch (error) {
       // With no scope, no transaction was to be had.
       // The callback can throw anything, so while it runs, only the guard knows what the database has said.
-      if (!scope || classify(openGuard ? openGuard.ended?.error : error) === 'unavailable') {
+      if (!scope || (openGuard ? openGuard.metOutage : classify(error) === 'unavailable')) {
         noteOutage(error, {database: database.description, wasConnected: scope !== undefined})
         if (scope) database.budget?.letGo()
       }

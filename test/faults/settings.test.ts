@@ -42,7 +42,7 @@ async function expectAllToWork(database) {
   for (const {createdAt} of stored) expect(Math.abs(Date.now() - createdAt.getTime())).toBeLessThan(600_000)
   expect((await manager.listTasks({})).tasks).toHaveLength(7)
   expect((await manager.status()).keys).toHaveLength(3)
-  await manager.purge({status: 'succeeded'})
+  await manager.purge({status: 'succeeded'}, {olderThan: 0})
   expect(await manager.countTasks()).toBe(0)
   return manager
 }
@@ -104,7 +104,7 @@ describeEachServer(
       const server = await createServer(kind, {settings: {max_allowed_packet: '1M'}})
       const database = await createDatabase(kind, {server})
       const isMariaDb = (await identifyServer(kind, server.url)).product === 'MariaDB'
-      const mode = `ANSI,NO_BACKSLASH_ESCAPES,HIGH_NOT_PRECEDENCE,NO_AUTO_VALUE_ON_ZERO,TRADITIONAL${isMariaDb ? ',EMPTY_STRING_IS_NULL' : ''}`
+      const mode = `ANSI,NO_BACKSLASH_ESCAPES,HIGH_NOT_PRECEDENCE,NO_AUTO_VALUE_ON_ZERO,TRADITIONAL${isMariaDb ? ',ORACLE,EMPTY_STRING_IS_NULL' : ''}`
       const settings = [
         `sql_mode = '${mode}'`,
         'sql_safe_updates = 1',

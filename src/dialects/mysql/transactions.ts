@@ -16,6 +16,9 @@ interface MysqlHandle {
 // The application may have told its connection to shape rows in another way.
 const PLAIN_ROWS = {rowsAsArray: false, nestTables: false}
 
+/** Under MariaDB's `sql_mode = ORACLE`, `begin` opens a block of statements. */
+const START = 'start transaction'
+
 const STATUS = {inTransaction: 1, autocommit: 2}
 const NO_SUCH_SAVEPOINT = 1305
 const NOT_PREPARABLE = 1295
@@ -69,9 +72,9 @@ export const mysqlTransactions: TransactionSupport = {
   // The isolation level and the idle limit are set when the connection opens.
   beginOwn: () => 'begin',
   idleLimitClosesConnection: true,
-  beginLent: ['set transaction isolation level read committed', 'begin'],
+  beginLent: ['set transaction isolation level read committed', START],
   beginForCaller: (isolationLevel) =>
-    isolationLevel ? [`set transaction isolation level ${isolationLevel}`, 'begin'] : ['begin'],
+    isolationLevel ? [`set transaction isolation level ${isolationLevel}`, START] : [START],
   effectOf,
   *survived(fault) {
     if (fault === 'duplicate' || fault === 'data') return true
