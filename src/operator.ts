@@ -2,7 +2,7 @@ import {listSchedules, removeSchedule, setSchedule} from './features/cron/operat
 import {getLimits, setLimits} from './features/limits/operations.js'
 import {setPaused} from './features/pause/pause.js'
 import {cancel} from './operations/cancel.js'
-import {doctor} from './operations/doctor.js'
+import {doctor} from './operations/doctor/doctor.js'
 import {countTasks, getTask, iterateTasks, listErrors, listTasks, queryUnsuccessfulTasks} from './operations/inspect.js'
 import {checkSchema, migrate, migrationSql} from './operations/migrations.js'
 import {purge} from './operations/purge.js'

@@ -1,4 +1,4 @@
-import {createQueryId, type PostgresQueryCompiler, type RawBuilder} from 'kysely'
+import {createQueryId, type DefaultQueryCompiler, type RawBuilder} from 'kysely'
 import type {Statement} from './connection.js'
 
 /** A piece of SQL from Kysely's `sql` tag. */
@@ -29,7 +29,7 @@ export function literal(text: TextLiterals, value: unknown): string {
 /** Compiles with one of Kysely's compilers. If `inline` is given, values become literals instead of parameters. */
 export function compilerOf(Compiler: new () => object, inline?: TextLiterals): Compile {
   // Kysely's compilers share one base class, but their protected members make their types differ.
-  const Base = Compiler as typeof PostgresQueryCompiler
+  const Base = Compiler as typeof DefaultQueryCompiler
   const compiler = inline
     ? new (class extends Base {
         protected override appendValue(value: unknown): void {

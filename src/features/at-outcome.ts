@@ -45,5 +45,10 @@ export function restoredState(task: ArchivedTask): {orderState: string | null} {
   return {orderState: restoredOrderState(task)}
 }
 
+/** Returns whether restoring the task leaves work for a background job. */
+export function restoreLeavesBackgroundWork(task: ArchivedTask): boolean {
+  return task.orderKey !== null
+}
+
 /** Match the finished tasks that no feature needs any more: now, or after `beforePurge`. */
 export const PURGEABLE = {now: HAS_LEFT, soon: WILL_LEAVE}

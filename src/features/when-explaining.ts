@@ -21,7 +21,7 @@ import {explainLimits, isHeldByLimits, storedLimits} from './limits/limits.js'
 import {diagnoseOrder, explainOrder, IS_BEHIND} from './order/explain.js'
 import {diagnosePause, EVERY_KEY, explainPause, isEverythingPaused, isOrWasJustPaused, isPaused} from './pause/pause.js'
 
-/** Returns a reason that holds the task up even if it is due and a worker is free. */
+/** Returns why the task cannot start even if it is due and a worker is free, or undefined. */
 export async function explainHold(
   context: OperationContext,
   state: QueueState,
@@ -30,7 +30,7 @@ export async function explainHold(
   return explainPause(state.controls, task.key) ?? explainOrder(context, task)
 }
 
-/** Returns a reason that only slows down a task which is due and has a worker. */
+/** Returns why a task that is due and has a worker may start late, or undefined. */
 export function explainSlowness(state: QueueState, task: TaskRecord): Waiting | undefined {
   return explainLimits(state.controls, task.key)
 }
@@ -48,10 +48,10 @@ export function mayWaitLong({dialect}: OperationContext, state: QueueState, {usu
 
 /** Returns the features' part of the whole queue's status, and the keys to list even if they have no tasks. */
 export function describeQueue({controls}: QueueState): {paused: boolean; keys: string[]} {
-  const steered = [...controls].filter(
+  const controlled = [...controls].filter(
     ([key, {paused, override}]) => key !== EVERY_KEY && (paused || isLimited(override)),
   )
-  return {paused: isEverythingPaused(controls), keys: steered.map(([key]) => key)}
+  return {paused: isEverythingPaused(controls), keys: controlled.map(([key]) => key)}
 }
 
 /** Returns the features' part of one key's status. */
@@ -69,11 +69,11 @@ export function isHeld({controls}: QueueState, key: string): boolean {
   return isPaused(controls, key)
 }
 
-/** Returns `doctor`'s finding if a feature may be why the key's tasks do not start. `standstill` describes them. */
-export function diagnoseSlowness({controls}: QueueState, key: string, standstill: string): Finding | undefined {
+/** Returns `doctor`'s finding if a feature may be why the key's tasks do not start. `subject` describes them. */
+export function diagnoseSlowness({controls}: QueueState, key: string, subject: string): Finding | undefined {
   const limits = explainLimits(controls, key)
   const remedy = `If that is not meant, override the limit. To see it, run: ${commandFor('limit', key)}`
-  return limits && warning('progress', `${standstill}. ${limits.message}`, remedy)
+  return limits && warning('progress', `${subject}. ${limits.message}`, remedy)
 }
 
 /** The features' part of `doctor`'s trial. The caller rolls it back. */

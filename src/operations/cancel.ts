@@ -1,6 +1,6 @@
 import type {OperationContext} from '../runtime/runtime.js'
 import {type Candidate, writeCancels} from '../store/changes.js'
-import {refuseLostFilter, type TaskFilter} from '../task/filter.js'
+import {refuseUndefinedFilter, type TaskFilter} from '../task/filter.js'
 import type {CancelOptions} from '../task/operation-options.js'
 import type {ChangeReport} from '../task/reports.js'
 import {type TaskStatus, UNFINISHED_STATUSES} from '../task/status.js'
@@ -16,13 +16,13 @@ export async function cancel(
   options: CancelOptions,
 ): Promise<ChangeReport> {
   checkBatchOptions(options, ['actor'], 'cancel')
-  refuseLostFilter(filter, 'cancel')
+  refuseUndefinedFilter(filter, 'cancel')
   const actor = actorOf(options)
   const selection = await toSelection(context, filter)
   const asked = selection.statuses ?? (selection.errorGroup === undefined ? UNFINISHED_STATUSES : CANCELLABLE)
   const change: Change = {
     eligible: [{...selection, statuses: asked.filter((status) => CANCELLABLE.includes(status))}],
-    // The head of an order key goes last, or the tasks of a later batch would get their turn and run.
+    // Cancel the first task of an order key last. Otherwise the tasks of a later batch would get their turn and run.
     backwards: true,
     refuse: refuseByStatus,
     write: (db, candidates) => writeCancels(db, candidates, {event: 'cancelled', actor}),

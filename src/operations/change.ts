@@ -22,7 +22,7 @@ export interface Change {
   refuse: Refusal
   /** Returns more reasons to refuse, for one batch. They are asked only about tasks that `refuse` has let through. */
   readRefusals?(db: SqlContext, candidates: Candidate[]): DbOperation<Refusal>
-  /** `position` is how many were changed before, of at most `total`. */
+  /** Changes the candidates. `position` counts the tasks that earlier batches changed, out of at most `total`. */
   write(db: SqlContext, candidates: Candidate[], position: number, total: number): DbOperation<unknown>
 }
 
@@ -85,7 +85,7 @@ export async function applyChange(
   return report
 }
 
-/** Eight bytes an id, so that a million fit easily. */
+/** Returns the ids in ascending order. Each takes eight bytes, so a million fit in memory easily. */
 async function collectIds(
   {run}: OperationContext,
   selection: Selection,

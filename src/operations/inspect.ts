@@ -86,7 +86,7 @@ async function readPage(context: OperationContext, filter: TaskFilter, request: 
   return {tasks, next: null}
 }
 
-/** If the arguments are cut short, their sizes do not matter. */
+/** Splits the tasks by size. If `argumentLength` is given, the arguments are short and need no splitting. */
 async function partsToRead(run: Run, cursors: Cursor[], argumentLength?: number): ReturnType<typeof splitBySize> {
   return argumentLength === undefined || cursors.length === 0
     ? splitBySize(run, cursors, 'record')

@@ -12,7 +12,7 @@ import type {Selection} from '../store/selection.js'
 import {checkType} from '../task/checks.js'
 import {parseDuration} from '../task/duration.js'
 import {InvalidOptionError} from '../task/errors.js'
-import {refuseLostFilter, type TaskFilter} from '../task/filter.js'
+import {refuseUndefinedFilter, type TaskFilter} from '../task/filter.js'
 import type {PurgeOptions} from '../task/operation-options.js'
 import type {PurgeReport, TaskChange} from '../task/reports.js'
 import {FINISHED_STATUSES} from '../task/status.js'
@@ -29,7 +29,7 @@ export async function purge(
 ): Promise<PurgeReport> {
   checkBatchOptions(options, ['olderThan', 'archive'], 'purge')
   checkType(options.archive, 'archive', 'function')
-  refuseLostFilter(filter, 'purge')
+  refuseUndefinedFilter(filter, 'purge')
   const {run} = context
   const {dryRun, archive, signal, onProgress} = options
   const selection = await selectOld(context, filter, options)

@@ -8,7 +8,7 @@ import {parseArgument} from '../task/argument.js'
 import {checkType} from '../task/checks.js'
 import {parseDuration} from '../task/duration.js'
 import {InvalidOptionError} from '../task/errors.js'
-import {refuseLostFilter, type TaskFilter} from '../task/filter.js'
+import {refuseUndefinedFilter, type TaskFilter} from '../task/filter.js'
 import {encodeJson} from '../task/json.js'
 import type {RerunOptions} from '../task/operation-options.js'
 import type {Registry} from '../task/registry.js'
@@ -31,7 +31,7 @@ export async function rerun(
   checkType(options.keepRunAt, 'keepRunAt', 'boolean')
   const {force = false, keepRunAt = false, dryRun = false} = options
   const spread = parseDuration(options.spread ?? 0, 'spread')
-  refuseLostFilter(filter, 'rerun', !force)
+  refuseUndefinedFilter(filter, 'rerun', !force)
   const actor = actorOf(options)
   const selection = await toSelection(context, filter)
   const correction =

@@ -1,9 +1,9 @@
 import type {SqlContext} from '../database/dialect.js'
 import {compareIds, inChunks} from '../database/fragments.js'
 import {atomically, type DbOperation} from '../database/operation.js'
-import {restoredState} from '../features/at-outcome.js'
+import {restoredState, restoreLeavesBackgroundWork} from '../features/at-outcome.js'
 import type {OperationContext} from '../runtime/runtime.js'
-import {insertRestored, type Occupant, readOccupants} from '../store/restoration.js'
+import {type ExistingTask, insertRestored, readExistingTasks} from '../store/restoration.js'
 import {type ArchivedTask, checkArchivedTask, identityOf} from '../task/archived.js'
 import {checkOptionNames, checkType} from '../task/checks.js'
 import {InvalidArgumentError} from '../task/errors.js'
@@ -27,7 +27,7 @@ export async function restore(
   // This commits by itself, so that the lock that it may take is short.
   if (highest && dialect.reserveIds && !options.dryRun) await run(dialect.reserveIds, highest.id)
   const report = await retryOnDuplicate(() => run(restoreMissing, tasks, options))
-  if (!options.dryRun && tasks.some(({orderKey}) => orderKey !== null)) wake({dueWork: true})
+  if (!options.dryRun && tasks.some(restoreLeavesBackgroundWork)) wake({dueWork: true})
   return report
 }
 
@@ -55,7 +55,7 @@ function* restoreMissing(
   const report: RestoreReport = {restored: 0, present: 0, refused: []}
   if (!dryRun) yield* atomically()
   for (const batch of inChunks(tasks, BATCH_SIZE)) {
-    const occupants = yield* readOccupants(
+    const existingById = yield* readExistingTasks(
       db,
       batch.map(({id}) => id),
     )
@@ -63,14 +63,14 @@ function* restoreMissing(
     for (const task of batch) {
       const {id, key, status, createdAt} = task
       const own = {key, status, createdStamp: createdAt.getTime() + db.clock.offsetAt(createdAt.getTime())}
-      const occupant = occupants.get(id)
-      if (!occupant) {
+      const existing = existingById.get(id)
+      if (!existing) {
         missing.push(task)
-        occupants.set(id, own)
-      } else if (isSameTask(occupant, own)) report.present++
+        existingById.set(id, own)
+      } else if (isSameTask(existing, own)) report.present++
       else {
-        const reason = `a different task, of the key ${quote(occupant.key)}, has that id`
-        report.refused.push({id, changed: false, status: occupant.status, reason})
+        const reason = `a different task, of the key ${quote(existing.key)}, has that id`
+        report.refused.push({id, changed: false, status: existing.status, reason})
       }
     }
     report.restored += missing.length
@@ -81,7 +81,7 @@ function* restoreMissing(
 }
 
 /** A table adopted from GTA rounds its times to whole seconds. */
-function isSameTask(stored: Occupant, archived: Occupant): boolean {
+function isSameTask(stored: ExistingTask, archived: ExistingTask): boolean {
   const precision = stored.createdStamp % 1000 === 0 ? 1000 : 1
   return stored.key === archived.key && Math.abs(stored.createdStamp - archived.createdStamp) < precision
 }

@@ -7,7 +7,10 @@ import {type CheckedFilter, checkFilter, type TaskFilter} from '../task/filter.j
 import type {Settings} from '../task/settings.js'
 import type {TaskStatus} from '../task/status.js'
 
-/** A timeout in the filter comes first, then the workers' own, and last this manager's. */
+/**
+ * Returns when a task counts as abnormal. A timeout in the filter wins over the workers', and theirs over this
+ * manager's.
+ */
 export function thresholdsOf(
   context: OperationContext,
   state: QueueState,

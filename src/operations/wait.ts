@@ -12,7 +12,7 @@ import type {Registry} from '../task/registry.js'
 import {getTask} from './inspect.js'
 
 const FIRST_PAUSE = 5
-/** A question gets at least this long, so that even a timeout of 0 gives the result of a task that has finished. */
+/** Each query gets at least this long, so that even a timeout of 0 returns the result of a task that has finished. */
 const SHORTEST_WAIT_FOR_ANSWER = 5000
 
 /** Asks again and again, ever less often, until `ask` has an answer. An outage only makes it ask again. */

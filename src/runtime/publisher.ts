@@ -2,8 +2,9 @@ import type {Store} from '../store/store.js'
 import {readWorkers, type WorkerRow} from '../store/workers.js'
 
 /**
- * A worker that is storing what its definitions say, for one pass. In a rollout the definitions of one key differ
- * between workers. The live worker that started last then decides, so the others do not overwrite it again and again.
+ * Decides whether a worker may store a definition's limits and schedule. It caches the list of workers, so use one for
+ * each pass. In a rollout the definitions of one key differ between workers. The live worker that started last then
+ * decides, so that the workers do not overwrite each other again and again.
  */
 export class Publisher {
   #workers: WorkerRow[] | undefined

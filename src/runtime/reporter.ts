@@ -100,7 +100,10 @@ export class Reporter {
     return true
   }
 
-  /** A heartbeat got through. Other work may still fail, as on a server with no connection to spare. */
+  /**
+   * Call this when a heartbeat gets through. It logs the end of an outage, unless other work has failed since the last
+   * heartbeat, as on a server with no connection to spare.
+   */
   inTouch(): void {
     const isCalm = !this.#failedSinceLastBeat
     this.#failedSinceLastBeat = false

@@ -13,7 +13,7 @@ export interface Runtime {
   readonly settings: Settings
   readonly registry: Registry
   readonly reporter: Reporter
-  /** In a dry run: returns how far `advanceTime` has moved the clock. That time makes no task old enough to delete. */
+  /** In a dry run, returns how far `advanceTime` has moved the clock. The clean-up does not count that time as age. */
   readonly timeSkipped?: () => number
   /** Wakes this manager's worker. If the database can notify, it wakes all other workers too. */
   wake(wakeUp: WakeUp): void

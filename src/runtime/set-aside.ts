@@ -15,7 +15,7 @@ export interface BatchJob {
   run(only: Sql | undefined): Promise<unknown>
   /** Returns the ids that `run` would take. */
   find(only: Sql | undefined): Promise<readonly string[]>
-  /** Gets one more try at a row that was refused on its own. */
+  /** Is called if the database refuses a single row. If it succeeds, the row is not set aside. */
   fallBack?(only: Sql, refused: RefusedRow): Promise<unknown>
 }
 

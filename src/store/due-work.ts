@@ -59,7 +59,7 @@ export function* promoteDue(db: SqlContext, only?: Sql): DbOperation<number> {
 }
 
 const MAX_CLOCK_CORRECTIONS = 10_000
-/** A statement's clock stands still while it waits for a lock, so a row may seem a little ahead of it. */
+/** A row counts as ahead of the clock only beyond this. A statement's clock stands still while it waits for a lock. */
 const AHEAD_OF_CLOCK = 60_000
 
 function isRetryAheadOfClock({clock}: SqlContext): Sql {

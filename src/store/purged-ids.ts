@@ -9,7 +9,10 @@ import {atomically, type DbOperation, execute, selectOne} from '../database/oper
  */
 
 const NAME = 'purged_unsuccessful'
-/** Beyond this, the lowest ranges are merged. A success among them is then unknown, but no failure is forgotten. */
+/**
+ * Beyond this, the lowest ranges are merged. `waitFor` may then report a success as purged, but never a failure as a
+ * success.
+ */
 const MAX_RANGES = 1000
 
 type IdRange = [first: string, last: string]

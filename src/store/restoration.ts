@@ -12,8 +12,8 @@ export interface RestoredRow extends ArchivedTask {
   orderState: string | null
 }
 
-/** A task that has the id of an archived task. */
-export interface Occupant {
+/** A task in the table that has the id of an archived task. */
+export interface ExistingTask {
   key: string
   status: TaskStatus
   /** `created_at` as a stamp of the table's clock. */
@@ -33,10 +33,10 @@ export function notRestoredWithin({dialect}: Pick<SqlContext, 'dialect'>, age: n
   return sql`case when ${isMarked} then ${restoredAt} <= ${cutoff} else true end`
 }
 
-export function* readOccupants(
+export function* readExistingTasks(
   {dialect, tables}: SqlContext,
   ids: readonly string[],
-): DbOperation<Map<string, Occupant>> {
+): DbOperation<Map<string, ExistingTask>> {
   const rows = yield* select<{task_id: string; task_key: string; task_status: TaskStatus; created_at_ms: unknown}>(sql`
     select ${idColumn(dialect)}, ${textColumns(dialect, 'task_key')}, task_status, ${timeColumns(dialect, 'created_at')}
     from ${tables.tasks} ${dialect.using(tables, 'primary')} where ${withIds(dialect, ids)}`)

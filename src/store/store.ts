@@ -12,7 +12,10 @@ import {readSchema, schemaFault} from '../schema/state.js'
 import {VERSIONS} from '../schema/versions/list.js'
 import {hasCode} from '../task/errors.js'
 
-/** An application's pool may be full of transactions that each wait for the first check. */
+/**
+ * How long the first schema check waits for a connection. The application's pool may be full of transactions that wait
+ * for it.
+ */
 const LENT_CONNECTION_WAIT = 2000
 
 export type StoreOperation<Parameters extends unknown[], Result> = (

@@ -11,7 +11,7 @@ import {readStoredTasks} from './records.js'
 import type {AbnormalThresholds} from './selection.js'
 import {heartbeat, readWorkers, removeWorker} from './workers.js'
 
-/** How far a trial got. It is filled in along the way, because a failed statement ends the trial. */
+/** How far `doctor`'s test tasks got. It is filled in along the way, because a failed statement ends the trial. */
 export interface TrialProgress {
   /** Completes "This role cannot …". */
   step: string
@@ -21,7 +21,7 @@ export interface TrialProgress {
   newId?: bigint
 }
 
-/** A column of a JSON type would drop the space, and a short one the end. */
+/** If the column was changed to a JSON type, it drops the extra space. If it was made shorter, it drops the end. */
 const ARGUMENT = `{"b":1,  "a":"${'x'.repeat(300)}"}`
 const UNTIMED = {usual: 0, exceptions: new Map()}
 const THRESHOLDS: AbnormalThresholds = {waiting: UNTIMED, running: UNTIMED, exempt: sql`true`}
@@ -33,7 +33,7 @@ export function newTrialTask(): NewTask {
   return {key, argument: ARGUMENT, priority: 0, ...unset}
 }
 
-/** A trigger or a policy can skip or change a row without an error. */
+/** Throws unless `isTrue`. A trigger or a policy can skip or change a row without an error. */
 export function expectThat(isTrue: boolean, otherwise: string): void {
   if (!isTrue) throw new DatabaseError(`The database gave no error, but ${otherwise}.`)
 }

@@ -60,12 +60,15 @@ export function removeWorkerIfDead({dialect, tables}: SqlContext, id: string): D
   return execute(sql`delete from ${tables.workers} where id = ${id} and not ${isAlive(dialect)}`)
 }
 
-/** After the clock is set back, a dead worker's lease seems to last. Its heartbeat then lies in the future. */
+/**
+ * Matches a live worker. After the clock is set back, a dead worker's lease has not expired, but its heartbeat lies in
+ * the future.
+ */
 function isAlive(dialect: Expressions): Sql {
   return sql`(expires_at > ${dialect.now} and heartbeat_at <= ${dialect.fromNow(sql`coalesce(lease, 0) + ${sql.lit(SET_BACK)}`)})`
 }
 
-/** A condition on a task's row. */
+/** Matches the tasks whose worker is alive. */
 export function hasLiveWorker({dialect, tables}: SqlContext): Sql {
   return sql`exists (select 1 from ${tables.workers} as holder where holder.id = worker_id and ${isAlive(dialect)})`
 }

@@ -66,7 +66,7 @@ const NAMES = ['ids', 'key', 'status', 'since', 'until', 'abnormal', ...TEXT_FIE
  * Rejects a filter whose fields are all undefined. Otherwise `{ids: request.ids}` could select every task.
  * `takesAbnormal` is true if the call itself treats abnormal tasks differently.
  */
-export function refuseLostFilter(filter: TaskFilter, call: string, takesAbnormal = false): void {
+export function refuseUndefinedFilter(filter: TaskFilter, call: string, takesAbnormal = false): void {
   const given = Object.entries(filter ?? {})
   const fields = given.filter(([name, value]) => !TIMEOUTS.includes(name) || value === undefined)
   // `cancel({runningTimeout: '1h'})` looks as if it selected the long tasks, but would take them all.

@@ -4,7 +4,10 @@ import {AsyncResource} from 'node:async_hooks'
 import {performance} from 'node:perf_hooks'
 import timers from 'node:timers'
 
-/** Fake timers may be installed before this file loads. Those of Jest, Vitest and Sinon keep the real one on `clock`. */
+/**
+ * Returns the real timer, even if a fake was installed before this file loaded. Jest, Vitest and Sinon keep it on
+ * `clock`.
+ */
 function real<T>(found: T, name: string): T {
   return (found as {clock?: Record<string, T>}).clock?.[`_${name}`] ?? found
 }

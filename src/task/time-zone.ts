@@ -9,7 +9,7 @@ export function offsetAt(timeZone: string, time: number): number {
   return (sign === '-' ? -1 : 1) * (Number(hours) * 60 + Number(minutes)) * 60_000
 }
 
-/** No zone changes its clock and changes it back within this time. */
+/** No zone changes its clock and changes it back within this time, so steps of this length miss no change. */
 const PROBING_STEP = 6 * 86_400_000
 
 /** Returns the first clock change after `from` and no later than `to`, or undefined if there is none. */

@@ -8,7 +8,10 @@ export const LINE_START = '{"id":"1","key":'
 const JSON_FIELDS = ['argument', 'result'] as const
 const STRINGS_AND_SIGNS = /"[^"\\]*(?:\\.[^"\\]*)*"|[[\]{},]/g
 
-/** If a value does not show what is stored, as with text that is not JSON, the line also has `argumentText` or `resultText`. */
+/**
+ * Returns the task as one line. If the line cannot show the stored text exactly, it also gets `argumentText` or
+ * `resultText`.
+ */
 export function toArchiveLine({id, ...rest}: StoredTask): string {
   const exact = JSON_FIELDS.map((name) => {
     const text = rest[`${name}Text`]

@@ -29,7 +29,7 @@ export function withCache<T>(name: unknown, inputs: unknown, make: () => T): T {
   return value
 }
 
-/** Returns undefined unless the folder is this user's alone, because its contents are run as code. */
+/** Returns undefined if any other user can access the folder, because its contents are run as code. */
 function openFolder(): string | undefined {
   const user = process.geteuid?.()
   const path = join(tmpdir(), `task-cli-compiled-${user ?? 'cache'}`)

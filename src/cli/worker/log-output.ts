@@ -115,7 +115,10 @@ export class LogOutput {
   }
 }
 
-/** Returns the number of bytes that are done with. A full disk or a closed pipe loses the chunk, and stops no work. */
+/**
+ * Returns how many bytes were written or dropped. On a full disk or a closed pipe the chunk is dropped, and work goes
+ * on.
+ */
 function tryWrite(chunk: Buffer): number {
   try {
     return writeSync(STDERR, chunk)

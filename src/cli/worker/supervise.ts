@@ -55,7 +55,7 @@ export async function supervise(manager: TaskManager, log: TaskLogger, options: 
   })
   options.signal?.addEventListener('abort', stopNow)
 
-  // A signal that came while a task file blocked the event loop is still unread. Two turns include a read.
+  // A signal that came while a task file blocked the event loop is not handled yet. Two turns of the loop deliver it.
   await nextTurn()
   await nextTurn()
   if (!stopping.signal.aborted) await run(manager, stopping.signal, options)

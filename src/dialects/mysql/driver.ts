@@ -39,9 +39,11 @@ function isFromProxy(errno: unknown): boolean {
   return typeof errno === 'number' && ((errno >= 2000 && errno < 3000) || (errno >= 9000 && errno < 10_000))
 }
 
-/** Bad data, a constraint, a right or a trigger's signal. */
+/** The SQLSTATEs of a refused statement: bad data, a constraint, a missing right or a trigger's signal. */
 const REFUSAL_SQLSTATE = /^(01|2[123]|4[245])/
-/** The same, without a SQLSTATE of their own: a lock wait that timed out, a missing default, and a check. */
+/**
+ * Refusals that have no SQLSTATE of their own: a lock wait that timed out, a missing default, and a check constraint.
+ */
 const REFUSAL_NUMBERS = new Set<unknown>([1205, 1364, 3819])
 
 /** The words of a server with `require_secure_transport`, and of PlanetScale. */

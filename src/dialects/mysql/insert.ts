@@ -7,7 +7,8 @@ import {compileMysql, mysqlLiteral} from './values.js'
 
 /** Only a `values` list is promised evenly spaced ids; `insert … select` is not. */
 function statementFor({tables}: SqlContext, {count, columns, varying, expressions}: Insertion): Sql {
-  // One row is compiled with holes, which no literal can imitate: a NUL in text is written in hexadecimal.
+  // Compile one row as a template, with NUL around each placeholder. No literal holds a NUL, which is written in
+  // hexadecimal.
   const pieces = compileMysql(expressions((name) => sql.raw(`\0${name}\0`))).sql.split('\0')
   const rows = Array.from({length: count}, (_, row) =>
     pieces.map((piece, place) => (place % 2 === 0 ? piece : mysqlLiteral(varying[piece]?.values[row]))).join(''),

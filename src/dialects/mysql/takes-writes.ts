@@ -12,7 +12,9 @@ const REFUSALS = [
   'wsrep_reject_queries',
 ]
 
-/** Uses `show`, which passes over an unknown name, and which a Galera node answers even without its quorum. */
+/**
+ * Returns whether the server takes writes. `show` ignores unknown names, and works on a Galera node without its quorum.
+ */
 export async function takesWrites(query: Query): Promise<boolean> {
   const readThoseOn = async (what: string, names: string[]): Promise<string[]> => {
     const {rows} = await query({sql: `show ${what} where variable_name in ('${names.join("', '")}')`, parameters: []})

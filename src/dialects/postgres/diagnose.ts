@@ -8,7 +8,10 @@ import {quote} from '../../task/text.js'
 import {postgresRelation} from './migration.js'
 
 const MANY_DEAD_ROWS = 50_000
-/** An old snapshot does harm by the commits that it outlives, however short its time. */
+/**
+ * A transaction is reported once this many others have committed after it began, since their dead rows cannot be
+ * removed.
+ */
 const MANY_COMMITS = 500
 const IS_OTHER_TRANSACTION = sql`datname = current_database() and pid <> pg_backend_pid()
   and (backend_xmin is not null or backend_xid is not null)`
@@ -113,7 +116,9 @@ function* oldTransactions(): DbOperation<Finding[]> {
   ]
 }
 
-/** A plain role sees that another role's session has a transaction, but not since when. So it looks twice. */
+/**
+ * Finds other roles' long transactions. A plain role cannot see when they began, so this looks twice, a second apart.
+ */
 function* hiddenTransactions(): DbOperation<Finding[]> {
   const look = sql`
     select pid::text, usename::text, application_name, concat(pid, ' ', coalesce(backend_xid, backend_xmin)) as mark,

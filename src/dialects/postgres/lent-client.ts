@@ -56,7 +56,7 @@ async function cutAfterTimeout(link: PgConnection | undefined, error: unknown): 
   await new Promise((resolve) => link.stream.once('close', resolve).destroy())
 }
 
-/** A custom query to pg. To any other driver, and to the application's query log, the text of a harmless statement. */
+/** Returns a value that pg takes for a custom query. Any other driver, and a query log, sees a harmless statement. */
 function probe(onFound: (link: PgConnection) => void): string {
   let finish = (): void => {}
   const finished = new Promise<void>((resolve) => {

@@ -78,7 +78,8 @@ function* findLockHolders(
 ): DbOperation<Obstacle[]> {
   const onTables = sql`pg_locks where relation in (${relations(tables, roles)})
     and database = (select oid from pg_database where datname = current_database())`
-  // These modes keep writers out. A session that only waits for one does so too, and its blocker is to blame.
+  // These modes block writers. So does a session that waits for such a lock, and then the session that blocks it is
+  // named.
   const strong = sql`${onTables} and mode in ('ShareLock', 'ShareRowExclusiveLock', 'ExclusiveLock', 'AccessExclusiveLock')`
   const holders = taskIds
     ? sql`select pid from pg_locks where granted and pid in (select pid from ${onTables})

@@ -13,15 +13,17 @@ const WORKER_SETTINGS = [
   'plan_cache_mode = force_generic_plan',
 ]
 
-// A machine that vanishes sends no goodbye, and by default its transactions would keep their locks for two hours.
+// If a machine vanishes without closing its connections, the server would by default keep their locks for two hours.
 const KEEPALIVE_SETTINGS = ['tcp_keepalives_idle = 10', 'tcp_keepalives_interval = 5', 'tcp_keepalives_count = 4']
 
-/** Added to a deadline. The server's own limit is for when our request to cancel does not reach it. */
+/**
+ * Added to our deadline to get the server's `lock_timeout`, which ends a statement if our request to cancel is lost.
+ */
 const ABANDONED_AFTER = 5000
 
 /** Returns the settings for a direct connection. `startupOptions` are the user's own, such as `-c statement_timeout=5s`. */
 export function sessionSettings({role, deadline}: ConnectOptions, version: number, startupOptions = ''): string[] {
-  // Our arrays hold nulls.
+  // Our array parameters contain nulls, so `array_nulls` must be on.
   const always = [...KEEPALIVE_SETTINGS, 'array_nulls = on']
   if (role === 'application') return always
   // Hosts set these for an application's requests. They would end a migration or a purge, and we have our own deadlines.

@@ -8,7 +8,7 @@ export function typed(value: Value, type: ValueType): Sql {
   return sql`${value}::${TYPES[type]}`
 }
 
-// Valid JSON can hold neither.
+// Valid JSON cannot hold either of these characters.
 const SEPARATOR = '\x1e'
 const NULL_MARK = '\x1f'
 

@@ -9,7 +9,7 @@ export type Parameter = readonly [name: string, value: string]
 export interface LeftoverRules {
   /** Each with a sentence that says what to do instead. */
   refused: ReadonlyArray<readonly [pattern: RegExp, advice: string]>
-  /** These look like a demand for security, but are none. */
+  /** Parameters whose names are about security, but which can safely be ignored. */
   harmless?: RegExp
 }
 
@@ -19,7 +19,9 @@ const ABOUT_SECURITY =
 const OFF = /^(false|0|no|off|none|disabled?)$/i
 /** Turning one of these off asks for more security, as in `skipVerify=false`. */
 const LOOSENS = /insecure|skip|disable|allow|accept|trust|ignore|^no/
-/** In these, a `+` can be a form's space, as in `-c+name%3Dvalue`, or itself, as in `timezone=Etc/GMT+3`. */
+/**
+ * In these parameters a `+` can be an encoded space, as in `-c+name%3Dvalue`, or a plus, as in `timezone=Etc/GMT+3`.
+ */
 const HOLDS_WORDS = /^options$|schema|searchpath/
 const PLUS_AS_SPACE = /(?<=(?:^|[+ ]|%20)-c|,|%2C|\\|%5C)\+|\+(?=-)/gi
 

@@ -12,7 +12,7 @@ export class FileWatch {
   /** Call this right after opening. Returns the connection's `isOutdated`. */
   watch(): () => boolean {
     const {path} = this.target
-    // The number of a file is not given out again while the file is open.
+    // An inode number identifies the file, because it is not reused while the file is open.
     const file = numberOf(path)
     const log = numberOf(this.#logPath)
     return () => {

@@ -7,7 +7,7 @@ import {quote} from '../../task/text.js'
 const identifier = (name: string): string => `"${name.replaceAll('"', '""')}"`
 
 export const sqliteProbing: ProbingSupport = {
-  // How long to wait for the one write lock is a matter of the connection.
+  // SQLite has no limit for one statement. The connection decides how long to wait for the write lock.
   withLockLimit: (_, work) => work(),
   causeOf: ({code}) => (String(code).startsWith('SQLITE_BUSY') ? 'locked' : undefined),
   lockAdvice: 'Another connection has an open write transaction, as an SQL browser with unsaved changes does. End it.',

@@ -1,7 +1,9 @@
 import {isFixedTime, nextTick} from '../../task/cron.js'
 import type {ScheduleTimes} from './schedules.js'
 
-/** A clock that goes back by more than this was wrong, and the ticks that it has fired do not count. */
+/**
+ * If the clock goes back by more than this, it had been wrong, and the ticks that were fired meanwhile may fire again.
+ */
 const LARGEST_ADJUSTMENT = 3 * 3_600_000
 
 /** Returns the next tick if the stored one is too late because the clock was set back, and otherwise undefined. */
@@ -13,7 +15,7 @@ export function tickAfterSetBack(schedule: ScheduleTimes): number | undefined {
     if (tick === null || tick >= nextRunAt) return undefined
     const firedAt = lastRunAt?.getTime() ?? 0
     if (firedAt < tick || firedAt - now > LARGEST_ADJUSTMENT) return tick
-    // This tick has fired already. It is repeated only to keep the pace of a schedule that would miss several.
+    // This tick has fired already. Repeat it only if a rule with `*` or a step would otherwise miss several ticks.
     const missesSeveral = (nextTick(schedule, tick) ?? nextRunAt) < nextRunAt
     return missesSeveral && !isFixedTime(schedule.expression) ? tick : undefined
   } catch {

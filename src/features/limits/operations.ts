@@ -32,7 +32,7 @@ export async function setLimits(context: OperationContext, key: string, override
   }
   const before = await getLimits(context, key)
   const after = effectiveLimits(before.defined, {...before.override, ...changes})
-  // Lifting the last limit excuses the backlog for a while, as a resume does.
+  // After the last limit is lifted, the backlog does not count as abnormal for a while, as after a resume.
   const lifted = isLimited(before) && !isLimited(after) && {resumed_at: context.dialect.now}
   await context.run(writeKeyControl, key, {...limitValues(context.dialect, '', changes), ...lifted})
   context.wake({dueWork: true})

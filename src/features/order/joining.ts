@@ -7,7 +7,9 @@ import type {Outcome} from '../../store/outcomes.js'
 import type {ArchivedTask} from '../../task/archived.js'
 import {inLine, setOrderState} from './order.js'
 
-/** Tasks that commit together with an earlier task of their order key are known to be behind it. That saves settling. */
+/**
+ * Marks a task as `behind` if an earlier task in the list has its order key. The order job then need not look at it.
+ */
 export function markFollowers(tasks: readonly NewTask[]): readonly NewTask[] {
   if (tasks.every(({orderKey}) => orderKey === null)) return tasks
   const seen = new Set<string>()

@@ -101,7 +101,10 @@ async function settleBatch(run: Run, setAside: SetAside, onKept: (row: RefusedRo
   return total
 }
 
-/** One statement, so one snapshot: a task is only put behind a holder that will see the task when it finishes. */
+/**
+ * Reads the unsettled tasks and their holders in one snapshot. So a task is put behind a holder only if that holder
+ * will see the task when it finishes.
+ */
 function readUnsettled(db: SqlContext, only: Sql | undefined): DbOperation<UnsettledRow[]> {
   const {dialect, tables} = db
   const unsettled = dialect.partial(UNSETTLED_INDEX)

@@ -40,8 +40,8 @@ export async function setPaused(context: OperationContext, key: string | undefin
 }
 
 /**
- * A key that was resumed less than `grace` ago still has an excuse for its backlog. A resume far in the future, from
- * before the clock was set back, is no excuse.
+ * Returns whether the key is paused, or was resumed less than `grace` ago. Its backlog is then not abnormal. A resume
+ * far in the future, from before the clock was set back, does not count.
  */
 export function isOrWasJustPaused({paused, resumedAgo}: KeyControl, grace: number): boolean {
   return paused || (resumedAgo !== null && Math.abs(resumedAgo) < grace)

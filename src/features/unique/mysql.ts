@@ -8,21 +8,24 @@ import {driverErrorIn} from '../../database/wrapped-errors.js'
 import {lockName} from '../../dialects/mysql/lock-name.js'
 import {type Inserted, type NewTask, planInsertion} from '../../store/insertion.js'
 import {monotonicNow, sleep} from '../../task/host.js'
-import {type Aside, KeyIsBusyError, type KeyWait} from './waiting.js'
+import {KeyIsBusyError, type KeyWait, type ReadElsewhere} from './waiting.js'
 
 /*
  * Unique keys on InnoDB. An insert that meets a taken key locks the gap before it in the index until its transaction
  * ends, and also while it waits. Tasks without a unique key go into such a gap, so they would wait or deadlock. The
  * holder is therefore looked for first, and the insert is made only if the key is free. The unique index still decides.
  *
- * Enqueues of one key pass a turnstile, so that none inserts between another's look and its insert. It also keeps
- * InnoDB from deadlocking several waiters when the holder rolls back.
+ * Enqueues of one key take a named lock, so that none inserts between another's read and its insert. The lock also
+ * keeps InnoDB from deadlocking several waiters when the holder rolls back.
  */
 
-const TURNSTILE_SECONDS = 5
-/** How long a transaction watches an uncommitted holder from outside. It then waits in InnoDB, which sees deadlocks. */
+const KEY_LOCK_SECONDS = 5
+/**
+ * How long a transaction polls an uncommitted holder on another connection. It then waits in InnoDB, which detects
+ * deadlocks.
+ */
 const WATCH_HOLDER_FOR = 1000
-/** A duplicate that keeps having no holder comes from some other unique index. */
+/** If an insert fails as a duplicate this often and no holder is found, some other unique index is the cause. */
 const MAX_DUPLICATES = 50
 
 const LOCK_WAIT_TIMEOUT = 1205
@@ -36,20 +39,20 @@ export function holdsSlot(key: Sql, uniqueKey: Sql): Sql {
 
 /** `holder` is the `from` clause that finds the holder of the task's key. */
 export function* insertOnMysql(db: SqlContext, task: NewTask, holder: Sql, wait: KeyWait): DbOperation<Inserted> {
-  const turnstile = lockName(db.tables, 'unique', db.tables.name, task.key, String(task.uniqueKey))
+  const keyLock = lockName(db.tables, 'unique', db.tables.name, task.key, String(task.uniqueKey))
   // A transaction that already sees a holder may be that holder, and must not queue behind those who wait for it.
-  const entry = yield* selectOne<{seen: string | null; entered: unknown}>(sql`
+  const entry = yield* selectOne<{seen: string | null; got_lock: unknown}>(sql`
     select (select ${db.dialect.digits(sql`id`)} ${holder}) as seen,
-      if(exists(select 1 ${holder}), 0, get_lock(${turnstile}, ${wait.inCallersTransaction ? TURNSTILE_SECONDS : 0})) as entered`)
+      if(exists(select 1 ${holder}), 0, get_lock(${keyLock}, ${wait.inCallersTransaction ? KEY_LOCK_SECONDS : 0})) as got_lock`)
   const seen = entry?.seen ?? undefined
-  const hasEntered = Number(entry?.entered) === 1
+  const hasLock = Number(entry?.got_lock) === 1
   try {
-    if (wait.inCallersTransaction) return yield* insertOrWait(db, task, holder, seen, wait.aside)
+    if (wait.inCallersTransaction) return yield* insertOrWait(db, task, holder, seen, wait.readElsewhere)
     if (seen !== undefined) return {id: seen, created: false}
-    if (!hasEntered) throw new KeyIsBusyError()
+    if (!hasLock) throw new KeyIsBusyError()
     return yield* insertUnlessBusy(db, task, holder)
   } finally {
-    if (hasEntered) yield sql`do release_lock(${turnstile})`
+    if (hasLock) yield sql`do release_lock(${keyLock})`
   }
 }
 
@@ -68,11 +71,11 @@ function* insertOrWait(
   task: NewTask,
   holder: Sql,
   seen: string | undefined,
-  aside: Aside,
+  readElsewhere: ReadElsewhere,
 ): DbOperation<Inserted> {
   const {dialect, tables} = db
   for (;;) {
-    const current = yield* awaiting(watchKey(aside, holder, seen))
+    const current = yield* awaiting(watchKey(readElsewhere, holder, seen))
     if (current?.isCommitted) return {id: current.id, created: false}
     try {
       const id = current?.id ?? seen
@@ -96,10 +99,14 @@ interface Holder {
 }
 
 /** Looks from another connection, which has no old snapshot and keeps no lock. Returns undefined if it finds no holder. */
-async function watchKey(aside: Aside, holder: Sql, seen: string | undefined): Promise<Holder | undefined> {
+async function watchKey(
+  readElsewhere: ReadElsewhere,
+  holder: Sql,
+  seen: string | undefined,
+): Promise<Holder | undefined> {
   const began = monotonicNow()
   for (;;) {
-    const found = await aside((db) => findHolder(db, holder))
+    const found = await readElsewhere((db) => findHolder(db, holder))
     const waited = monotonicNow() - began
     // If the transaction sees an uncommitted holder, that is its own task.
     if (!found || found.isCommitted || found.id === seen || waited > WATCH_HOLDER_FOR) return found

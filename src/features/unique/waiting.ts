@@ -8,16 +8,16 @@ import {sleep} from '../../task/host.js'
 
 const LONGEST_PAUSE = 500
 /** How long to wait for a second connection. An application's pool may be full of transactions that each want one. */
-const ASIDE_WAIT = {own: 2000, lent: 200}
+const SECOND_CONNECTION_WAIT = {own: 2000, lent: 200}
 
-/** Runs a read on another connection. Returns undefined if none is to be had soon. */
-export type Aside = <T>(read: (db: SqlContext) => DbOperation<T>) => Promise<T | undefined>
+/** Runs a read on another connection. Returns undefined if no connection comes free soon. */
+export type ReadElsewhere = <T>(read: (db: SqlContext) => DbOperation<T>) => Promise<T | undefined>
 
 /**
  * What an enqueue does if an open transaction holds its unique key. In a caller's transaction it waits there. On a
  * connection that others share it throws `KeyIsBusyError`.
  */
-export type KeyWait = {inCallersTransaction: true; aside: Aside} | {inCallersTransaction: false}
+export type KeyWait = {inCallersTransaction: true; readElsewhere: ReadElsewhere} | {inCallersTransaction: false}
 
 /** Nothing was inserted, because an open transaction holds a unique key. Only `KeyWaiters` sees this error. */
 export class KeyIsBusyError extends TaskCliError {
@@ -48,13 +48,14 @@ export class KeyWaiters {
     }
   }
 
-  readonly inTransaction: KeyWait = {inCallersTransaction: true, aside: (read) => this.#aside(read)}
+  readonly inTransaction: KeyWait = {inCallersTransaction: true, readElsewhere: (read) => this.#readElsewhere(read)}
 
-  async #aside<T>(read: (db: SqlContext) => DbOperation<T>): Promise<T | undefined> {
+  async #readElsewhere<T>(read: (db: SqlContext) => DbOperation<T>): Promise<T | undefined> {
     if (this.#lateReads > 0) return undefined
-    // The read only spares locks, so the enqueue goes on without it after any failure.
+    // The read only serves to avoid locks, so the enqueue goes on without it after any failure.
     const answer = this.store.runAsWorker(read).catch(() => undefined)
-    if (await within(this.store.database.target ? ASIDE_WAIT.own : ASIDE_WAIT.lent, answer)) return answer
+    if (await within(this.store.database.target ? SECOND_CONNECTION_WAIT.own : SECOND_CONNECTION_WAIT.lent, answer))
+      return answer
     this.#lateReads++
     void answer.then(() => this.#lateReads--)
     return undefined

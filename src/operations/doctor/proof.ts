@@ -1,4 +1,4 @@
-// The general proof: test tasks go through their whole life, as this role, in a transaction that is rolled back.
+// The `proof` and `ids` checks. Test tasks go through their whole life in a transaction that is rolled back.
 import {DRIVERS} from '../../database/drivers.js'
 import type {IdSource} from '../../database/probing.js'
 import {tryFeatures} from '../../features/when-explaining.js'
@@ -8,7 +8,7 @@ import {ok, orOk, problem, warning} from '../../task/findings.js'
 import type {Finding} from '../../task/reports.js'
 import {messageOf} from '../../task/text.js'
 import {diagnoseLock} from './access.js'
-import {type Examiner, ROLES} from './examiner.js'
+import {type CheckRunner, TABLE_ROLES} from './check-runner.js'
 
 const WRITE_LOCK_WAIT = 5000
 const PASSED =
@@ -17,17 +17,17 @@ const PASSED =
 const FAILED_REMEDY =
   'Mend the other findings. If none explains it, undo what was changed in the tables since they were migrated.'
 
-export async function prove(examiner: Examiner): Promise<Finding[]> {
-  const {context, probing, store} = examiner
+export async function diagnoseWithTestTasks(runner: CheckRunner): Promise<Finding[]> {
+  const {context, probing, store} = runner
   const {findNonTransactional} = probing
-  const unsafe = findNonTransactional ? await context.run(({tables}) => findNonTransactional(tables, ROLES)) : []
+  const unsafe = findNonTransactional ? await context.run(({tables}) => findNonTransactional(tables, TABLE_ROLES)) : []
   if (unsafe.length > 0) {
     return unsafe.map(({description, removal}) =>
       problem('proof', `${description}, which cannot roll back. So no test task was tried.`, `Run: ${removal}`),
     )
   }
-  if (!(await isWriteLockFree(examiner)))
-    return diagnoseLock(examiner, 'proof', 'No task can be written: the database is locked')
+  if (!(await isWriteLockFree(runner)))
+    return diagnoseLock(runner, 'proof', 'No task can be written: the database is locked')
   const task = newTrialTask()
   const progress: TrialProgress = {step: 'enqueue a task'}
   const failure = await context
@@ -37,10 +37,10 @@ export async function prove(examiner: Examiner): Promise<Finding[]> {
     })
     .then(
       () => undefined,
-      (error: unknown) => ({message: messageOf(error), cause: examiner.causeOf(error)}),
+      (error: unknown) => ({message: messageOf(error), cause: runner.causeOf(error)}),
     )
   const subject = `This role cannot ${progress.step}`
-  if (failure?.cause === 'locked') return diagnoseLock(examiner, 'proof', `${subject}: a table is locked`)
+  if (failure?.cause === 'locked') return diagnoseLock(runner, 'proof', `${subject}: a table is locked`)
   const source = await context.run(({tables}) => probing.describeIds(tables)).catch(() => undefined)
   const ids = source
     ? diagnoseIds(
@@ -60,8 +60,10 @@ export async function prove(examiner: Examiner): Promise<Finding[]> {
   return [ok('proof', PASSED), ...(isUnicode ? [] : [lossy]), ...ids]
 }
 
-/** Our connections to a file wait half a minute for its write lock, so one that can be closed asks first. */
-async function isWriteLockFree({store, isInTransaction}: Examiner): Promise<boolean> {
+/**
+ * A pooled connection would wait half a minute for the write lock. So this tries with a connection that it can close.
+ */
+async function isWriteLockFree({store, isInTransaction}: CheckRunner): Promise<boolean> {
   const {dialect, database} = store
   const {target} = database
   if (!dialect.hasOneWriter || !target || isInTransaction) return true
@@ -77,7 +79,7 @@ async function isWriteLockFree({store, isInTransaction}: Examiner): Promise<bool
 
 function ignore(): void {}
 
-/** Judges by the id that the test task got, or by why it got none. That needs no right to read the sequence. */
+/** Checks the id that the test task got, or the reason why it got none. That needs no right to read the sequence. */
 function diagnoseIds(source: IdSource, {highestId = 0n, newId}: TrialProgress, cause: string | undefined): Finding[] {
   const {name, limit, last = 0n, widening, reset, defect} = source
   if (defect?.isFatal) return [problem('ids', defect.description, `As the owner, run: ${defect.removal}`)]

@@ -1,4 +1,4 @@
-// What keeps this role from the tables: missing rights, row-level security and locks.
+// The `access` check: missing rights, row-level security and locks that keep this database user from the tables.
 import {sql} from 'kysely'
 import type {Sql} from '../../database/compile.js'
 import type {Tables} from '../../database/tables.js'
@@ -6,7 +6,7 @@ import {VERSION_1_COLUMNS} from '../../schema/versions/001-initial.js'
 import {problem, warning} from '../../task/findings.js'
 import type {Finding} from '../../task/reports.js'
 import {quote} from '../../task/text.js'
-import {type Examiner, ROLES} from './examiner.js'
+import {type CheckRunner, TABLE_ROLES} from './check-runner.js'
 
 type Right = 'select' | 'update' | 'delete' | 'insert'
 
@@ -19,27 +19,27 @@ const NEEDED: Record<string, readonly Right[]> = {
   upkeep: ['select', 'update', 'insert'],
 }
 
-/** Asks the server with statements that match no row, so the answer holds however the rights were given. */
-export async function diagnoseAccess(examiner: Examiner): Promise<Finding[]> {
-  const {probing, store} = examiner
+/** Tries each right with a statement that matches no row. So the answer is right however the rights were granted. */
+export async function diagnoseAccess(runner: CheckRunner): Promise<Finding[]> {
+  const {probing, store} = runner
   const {grant, findHiding} = probing
   if (!grant) return []
   const findings: Finding[] = []
-  const hiding = findHiding ? await examiner.run(() => findHiding(store.locatedTables, ROLES)) : []
+  const hiding = findHiding ? await runner.run(() => findHiding(store.locatedTables, TABLE_ROLES)) : []
   for (const {description, removal} of hiding) {
     const message = `This role may be kept from rows, and doctor from seeing them, by ${description}.`
     findings.push(warning('access', message, `As the owner, run: ${removal}`))
   }
-  for (const role of ROLES) {
+  for (const role of TABLE_ROLES) {
     const needed = NEEDED[role] ?? EVERY_RIGHT
     const table = quote(store.locatedTables.nameOf(role))
     const remedy = async (rights: readonly Right[]): Promise<string> =>
-      `As an administrator, run: ${await examiner.run(() => grant(store.locatedTables, role, rights.join(', ')))}`
+      `As an administrator, run: ${await runner.run(() => grant(store.locatedTables, role, rights.join(', ')))}`
     const wanted = role === 'settings' ? EVERY_RIGHT : needed
-    const refusal = await tryRights(examiner, role, wanted)
+    const refusal = await tryRights(runner, role, wanted)
     // One lock is enough to report, and each costs a wait.
     if (refusal?.cause === 'locked')
-      return [...findings, ...(await diagnoseLock(examiner, 'access', `The table ${table} is locked`))]
+      return [...findings, ...(await diagnoseLock(runner, 'access', `The table ${table} is locked`))]
     // Without a right on the schema, the server does not even say which table is meant.
     if (refusal?.cause !== 'denied' || hiding.some(({removal}) => removal.startsWith('grant'))) continue
     const lacks = `This role lacks the ${refusal.right} right on the table ${table}`
@@ -52,24 +52,24 @@ export async function diagnoseAccess(examiner: Examiner): Promise<Finding[]> {
   return findings
 }
 
-/** `subject` starts the sentence. */
-export async function diagnoseLock(examiner: Examiner, check: string, subject: string): Promise<Finding[]> {
-  const named = await nameLockHolders(examiner, check, subject)
+/** Returns who holds a lock on the tables, or else how to find out. `subject` starts each message. */
+export async function diagnoseLock(runner: CheckRunner, check: string, subject: string): Promise<Finding[]> {
+  const named = await nameLockHolders(runner, check, subject)
   return named.length > 0
     ? named
-    : [problem(check, `${subject} by a session that doctor cannot see.`, examiner.probing.lockAdvice)]
+    : [problem(check, `${subject} by a session that doctor cannot see.`, runner.probing.lockAdvice)]
 }
 
-/** With `taskIds`, the lock is looked for on those rows. */
+/** Returns a finding for each holder of a lock on the tables. If `taskIds` is given, it looks at those rows instead. */
 export async function nameLockHolders(
-  examiner: Examiner,
+  runner: CheckRunner,
   check: string,
   subject: string,
   taskIds?: readonly string[],
 ): Promise<Finding[]> {
-  const {findLockHolders} = examiner.probing
+  const {findLockHolders} = runner.probing
   const holders = findLockHolders
-    ? await examiner.run(() => findLockHolders(examiner.store.locatedTables, ROLES, taskIds))
+    ? await runner.run(() => findLockHolders(runner.store.locatedTables, TABLE_ROLES, taskIds))
     : []
   return holders.map(({description, removal}) =>
     problem(check, `${subject} by ${description}.`, `End its transaction, if need be with: ${removal}`),
@@ -77,18 +77,18 @@ export async function nameLockHolders(
 }
 
 async function tryRights(
-  examiner: Examiner,
+  runner: CheckRunner,
   role: string,
   rights: readonly Right[],
 ): Promise<{right: Right; cause: string | undefined} | undefined> {
   let right: Right = 'select'
   try {
-    await examiner.run(function* () {
-      for (right of rights) yield emptyStatement(examiner.store.locatedTables, role, right)
+    await runner.run(function* () {
+      for (right of rights) yield emptyStatement(runner.store.locatedTables, role, right)
     })
     return undefined
   } catch (error) {
-    return {right, cause: examiner.causeOf(error)}
+    return {right, cause: runner.causeOf(error)}
   }
 }
 

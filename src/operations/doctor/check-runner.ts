@@ -7,13 +7,13 @@ import {VERSION_1_COLUMNS} from '../../schema/versions/001-initial.js'
 import type {Store} from '../../store/store.js'
 import {TaskCliError} from '../../task/errors.js'
 
-/** The tables that every release uses. */
-export const ROLES = Object.keys(VERSION_1_COLUMNS)
+/** The tables that every release uses: `tasks`, and the suffix of each side table. */
+export const TABLE_ROLES = Object.keys(VERSION_1_COLUMNS)
 
 const LOCK_WAIT_SECONDS = 2
 
-/** Runs `doctor`'s operations. Each is rolled back, and gives up soon if it meets a lock. */
-export class Examiner {
+/** Runs the database operations of `doctor`'s checks. Each is rolled back, and gives up soon if it meets a lock. */
+export class CheckRunner {
   readonly context: OperationContext
   readonly probing: ProbingSupport
   readonly isInTransaction: boolean

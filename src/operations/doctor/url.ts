@@ -1,13 +1,13 @@
 import {sql} from 'kysely'
-import type {Sql} from '../database/compile.js'
-import {selectOne} from '../database/operation.js'
-import type {Tables} from '../database/tables.js'
-import type {OperationContext} from '../runtime/runtime.js'
-import type {Store} from '../store/store.js'
-import {ok, warning} from '../task/findings.js'
-import type {Finding} from '../task/reports.js'
-import {UNFINISHED_STATUSES} from '../task/status.js'
-import {quote} from '../task/text.js'
+import type {Sql} from '../../database/compile.js'
+import {selectOne} from '../../database/operation.js'
+import type {Tables} from '../../database/tables.js'
+import type {OperationContext} from '../../runtime/runtime.js'
+import type {Store} from '../../store/store.js'
+import {ok, warning} from '../../task/findings.js'
+import type {Finding} from '../../task/reports.js'
+import {UNFINISHED_STATUSES} from '../../task/status.js'
+import {quote} from '../../task/text.js'
 
 /** Says what in the database URL has no effect, or may not mean what the user expects. */
 export async function diagnoseUrl({run}: OperationContext, {database, location}: Store): Promise<Finding[]> {

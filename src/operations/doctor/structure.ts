@@ -1,14 +1,14 @@
-// How the tables differ from what `migrate` made.
+// The `indexes` and `additions` checks: how the tables differ from what `migrate` made.
 import {type FoundIndex, indexDefinitionOf} from '../../database/probing.js'
 import {readMissingIndexes} from '../../schema/catalog.js'
 import {VERSIONS} from '../../schema/versions/list.js'
 import {orOk, problem, warning} from '../../task/findings.js'
 import type {Finding} from '../../task/reports.js'
 import {quote} from '../../task/text.js'
-import {type Examiner, ROLES} from './examiner.js'
+import {type CheckRunner, TABLE_ROLES} from './check-runner.js'
 
 /** The words that PostgreSQL adds to, or takes from, a definition when it prints it. */
-const NOISE = new Set('else null any array in text boolean integer bigint character varying asc'.split(' '))
+const IGNORED_WORDS = new Set('else null any array in text boolean integer bigint character varying asc'.split(' '))
 /** Every insert of ours fills these, if the table has them. */
 const ALWAYS_WRITTEN = ['id', 'name', 'version', 'task_key', 'task_status', 'extra', 'created_at', 'updated_at']
 
@@ -18,14 +18,14 @@ interface WantedIndex {
   create: string
 }
 
-function wantedIndexes({store}: Examiner, version = VERSIONS.length): WantedIndex[] {
+function wantedIndexes({store}: CheckRunner, version = VERSIONS.length): WantedIndex[] {
   const parts = VERSIONS.slice(0, version).flatMap(({parts}) => parts[store.dialect.kind])
   return parts.filter((part) => 'index' in part).map((part) => ({...part, name: store.tables.indexName(part.index)}))
 }
 
-export async function diagnoseIndexes(examiner: Examiner, version: number): Promise<Finding[]> {
-  const {context, probing} = examiner
-  const wanted = wantedIndexes(examiner, version)
+export async function diagnoseIndexes(runner: CheckRunner, version: number): Promise<Finding[]> {
+  const {context, probing} = runner
+  const wanted = wantedIndexes(runner, version)
   const missing = await context.run(({dialect, tables}) =>
     readMissingIndexes(dialect, tables, VERSIONS.slice(0, version)),
   )
@@ -54,16 +54,16 @@ function isSameName(left: string, right: string): boolean {
 /** Compares the words and numbers in their order, because servers print a definition in their own way. */
 function isDefinedAs({isUnique, definition}: FoundIndex, create: string): boolean {
   const wordsOf = (text: string): string =>
-    (text.toLowerCase().match(/\w+|<>/g) ?? []).filter((word) => !NOISE.has(word)).join(' ')
+    (text.toLowerCase().match(/\w+|<>/g) ?? []).filter((word) => !IGNORED_WORDS.has(word)).join(' ')
   return isUnique === create.startsWith('create unique') && wordsOf(definition) === wordsOf(indexDefinitionOf(create))
 }
 
-/** A test task cannot show what a trigger or a constraint does to tasks with other keys and arguments. */
-export async function diagnoseAdditions(examiner: Examiner): Promise<Finding[]> {
-  const {context, probing, store} = examiner
-  const ours = wantedIndexes(examiner)
+/** Warns of triggers and constraints that others added. A test task cannot show what they do to other tasks. */
+export async function diagnoseAdditions(runner: CheckRunner): Promise<Finding[]> {
+  const {context, probing, store} = runner
+  const ours = wantedIndexes(runner)
   const faults: Finding[] = []
-  for (const role of ROLES.filter((role) => role !== 'migrations')) {
+  for (const role of TABLE_ROLES.filter((role) => role !== 'migrations')) {
     const additions = await context.run(({tables}) => probing.findAdditions(tables, role))
     const indexes = await context.run(({tables}) => probing.describeIndexes(tables, role, []))
     // A unique index that includes the id refuses nothing.

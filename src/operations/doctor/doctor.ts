@@ -1,39 +1,39 @@
-import {readNow} from '../database/fragments.js'
-import {diagnoseBacklog, diagnoseJobs, diagnoseRows} from '../features/when-explaining.js'
-import type {OperationContext} from '../runtime/runtime.js'
-import {VERSIONS} from '../schema/versions/list.js'
-import {countWorkersFor, readQueueState} from '../store/queue-state.js'
-import {findOrphans} from '../store/running-rows.js'
-import {countMalformedRows, readTimeAheadOfClock} from '../store/statistics.js'
-import type {Store} from '../store/store.js'
-import {formatDuration} from '../task/duration.js'
-import {hasCode} from '../task/errors.js'
-import {countOf, ok, orOk, problem, warning} from '../task/findings.js'
-import {wallClockNow} from '../task/host.js'
-import type {Finding, SchemaState} from '../task/reports.js'
-import {TASK_STATUSES} from '../task/status.js'
-import {messageOf, quote} from '../task/text.js'
-import {diagnoseCleanUp} from './diagnose-clean-up.js'
-import {diagnoseUrl} from './diagnose-url.js'
-import {diagnoseAccess} from './diagnosis/access.js'
-import {Examiner} from './diagnosis/examiner.js'
-import {diagnoseProgress} from './diagnosis/progress.js'
-import {prove} from './diagnosis/proof.js'
-import {diagnoseAdditions, diagnoseIndexes} from './diagnosis/structure.js'
-import {countTasks} from './inspect.js'
-import {checkSchema} from './migrations.js'
-import {backlog} from './status.js'
+import {readNow} from '../../database/fragments.js'
+import {diagnoseBacklog, diagnoseJobs, diagnoseRows} from '../../features/when-explaining.js'
+import type {OperationContext} from '../../runtime/runtime.js'
+import {VERSIONS} from '../../schema/versions/list.js'
+import {countWorkersFor, readQueueState} from '../../store/queue-state.js'
+import {findOrphans} from '../../store/running-rows.js'
+import {countMalformedRows, readTimeAheadOfClock} from '../../store/statistics.js'
+import type {Store} from '../../store/store.js'
+import {formatDuration} from '../../task/duration.js'
+import {hasCode} from '../../task/errors.js'
+import {countOf, ok, orOk, problem, warning} from '../../task/findings.js'
+import {wallClockNow} from '../../task/host.js'
+import type {Finding, SchemaState} from '../../task/reports.js'
+import {TASK_STATUSES} from '../../task/status.js'
+import {messageOf, quote} from '../../task/text.js'
+import {countTasks} from '../inspect.js'
+import {checkSchema} from '../migrations.js'
+import {backlog} from '../status.js'
+import {diagnoseAccess} from './access.js'
+import {CheckRunner} from './check-runner.js'
+import {diagnoseCleanUp} from './clean-up.js'
+import {diagnoseProgress} from './progress.js'
+import {diagnoseWithTestTasks} from './proof.js'
+import {diagnoseAdditions, diagnoseIndexes} from './structure.js'
+import {diagnoseUrl} from './url.js'
 
 const TOLERATED_SKEW = 5000
-/** No zone is nearer to UTC than this without being UTC. */
+/** Every time zone but UTC differs from UTC by more than this. A larger gap suggests that a writer uses local time. */
 const SMALLEST_OFFSET = 10 * 60_000
 
-type Check = (context: OperationContext, store: Store, examiner: Examiner) => Promise<Finding[]>
+type Check = (context: OperationContext, store: Store, runner: CheckRunner) => Promise<Finding[]>
 
 /** Examines the queue, and rolls back all that it writes. A fault of the database is a finding, not an error. */
 export async function doctor(caller: OperationContext, store: Store): Promise<Finding[]> {
-  const examiner = new Examiner(caller, store)
-  const {context} = examiner
+  const runner = new CheckRunner(caller, store)
+  const {context} = runner
   const connected = ok('connection', `Connected to the database ${store.database.description}.`)
   try {
     store.forgetSchema()
@@ -44,8 +44,8 @@ export async function doctor(caller: OperationContext, store: Store): Promise<Fi
     if (hasCode(error, 'INCOMPATIBLE_SCHEMA'))
       return [connected, problem('schema', message, 'Upgrade task-cli, or name another table.')]
     // Tables that this role may not see look as if they were missing.
-    const mayBeHidden = hasCode(error, 'NOT_MIGRATED') || examiner.causeOf(error) !== undefined
-    const causes = mayBeHidden ? await diagnoseAccess(examiner).catch(() => []) : []
+    const mayBeHidden = hasCode(error, 'NOT_MIGRATED') || runner.causeOf(error) !== undefined
+    const causes = mayBeHidden ? await diagnoseAccess(runner).catch(() => []) : []
     const fault = message.replace(/ Run: .*$/, '')
     if (causes.length > 0)
       return [connected, problem('schema', fault, 'Mend the findings below, then run doctor again.'), ...causes]
@@ -55,7 +55,7 @@ export async function doctor(caller: OperationContext, store: Store): Promise<Fi
   const findings = [connected, ...describeVersion(await checkSchema(store))]
   for (const [name, check] of Object.entries(CHECKS)) {
     try {
-      findings.push(...(await check(context, store, examiner)))
+      findings.push(...(await check(context, store, runner)))
     } catch (error) {
       findings.push(
         warning(
@@ -76,16 +76,17 @@ function describeVersion({version}: SchemaState): Finding[] {
   return orOk(pending, 'schema', `The schema is at version ${version}, the latest.`)
 }
 
+/** The checks by name, in the order in which they run. A new check is a function in this folder and a line here. */
 const CHECKS: Record<string, Check> = {
   url: diagnoseUrl,
 
-  indexes: async (_, store, examiner) => diagnoseIndexes(examiner, (await checkSchema(store)).version),
+  indexes: async (_, store, runner) => diagnoseIndexes(runner, (await checkSchema(store)).version),
 
-  access: async (_, __, examiner) => orOk(await diagnoseAccess(examiner), 'access', 'This role may use every table.'),
+  access: async (_, __, runner) => orOk(await diagnoseAccess(runner), 'access', 'This role may use every table.'),
 
-  proof: (_, __, examiner) => prove(examiner),
+  proof: (_, __, runner) => diagnoseWithTestTasks(runner),
 
-  additions: (_, __, examiner) => diagnoseAdditions(examiner),
+  additions: (_, __, runner) => diagnoseAdditions(runner),
 
   async workers(context) {
     const state = await context.run(readQueueState)
@@ -116,7 +117,7 @@ const CHECKS: Record<string, Check> = {
     ]
   },
 
-  progress: (_, __, examiner) => diagnoseProgress(examiner),
+  progress: (_, __, runner) => diagnoseProgress(runner),
 
   async tasks(context) {
     const [failed, abnormal] = [

@@ -1,16 +1,16 @@
 import {sql} from 'kysely'
-import type {SqlContext} from '../database/dialect.js'
-import {classify} from '../database/faults.js'
-import {and, hasStatus, idColumn, notBuiltin, stillHasStatus, withIds} from '../database/fragments.js'
-import {atomically, type DbOperation, execute, select} from '../database/operation.js'
-import {serverMessageOf, skippingRefused} from '../database/refusals.js'
-import type {OperationContext} from '../runtime/runtime.js'
-import {InvalidStateError} from '../task/errors.js'
-import {warning} from '../task/findings.js'
-import type {Finding} from '../task/reports.js'
+import type {SqlContext} from '../../database/dialect.js'
+import {classify} from '../../database/faults.js'
+import {and, hasStatus, idColumn, notBuiltin, stillHasStatus, withIds} from '../../database/fragments.js'
+import {atomically, type DbOperation, execute, select} from '../../database/operation.js'
+import {serverMessageOf, skippingRefused} from '../../database/refusals.js'
+import type {OperationContext} from '../../runtime/runtime.js'
+import {InvalidStateError} from '../../task/errors.js'
+import {warning} from '../../task/findings.js'
+import type {Finding} from '../../task/reports.js'
 
 const CHECK = 'clean-up'
-/** Rows that the clean-up has had to leave are the oldest. */
+/** Only the oldest rows are tried, because rows that the clean-up could not delete end up being the oldest. */
 const TRIED_ROWS = 100
 const NAMED_ROWS = 10
 
@@ -54,7 +54,7 @@ function* findOldestSucceeded({dialect, tables}: SqlContext): DbOperation<string
 function* deleteAndThrow({dialect, tables}: SqlContext, ids: readonly string[], undo: Error): DbOperation<void> {
   yield* atomically()
   // A deferred foreign key would refuse only at the commit.
-  if (dialect.kind === 'postgres') yield* execute(sql`set constraints all immediate`)
+  if (dialect.probing.checkDeferred) yield* dialect.probing.checkDeferred()
   const free = yield* select<{task_id: string}>(sql`
     select ${idColumn(dialect)} from ${tables.tasks} ${dialect.using(tables, 'primary')}
     where ${and(withIds(dialect, ids), stillHasStatus('succeeded'))} ${dialect.skipLocked}`)

@@ -1,4 +1,5 @@
-// Whether live workers start the tasks that wait for them. It watches the queue, so it also finds causes that it cannot name.
+// The `progress` check: whether live workers start the tasks that wait for them. It watches the queue for a moment, so
+// it notices a stall even if it cannot name the cause.
 import type {KeyScan} from '../../database/dialect.js'
 import {diagnoseSlowness, isHeld} from '../../features/when-explaining.js'
 import type {OperationContext} from '../../runtime/runtime.js'
@@ -14,22 +15,22 @@ import type {Finding} from '../../task/reports.js'
 import {quote} from '../../task/text.js'
 import {backlog} from '../status.js'
 import {nameLockHolders} from './access.js'
-import type {Examiner} from './examiner.js'
+import type {CheckRunner} from './check-runner.js'
 
 /** Longer than two scans at the default interval. */
 const WATCH = 2500
 const LOOK_INTERVAL = 250
 const CAUSES = 'A transaction may have locked the row, or the workers may be stopping or failing; see their logs.'
 
-interface Standstill {
+interface Stall {
   /** The first claimable task of each key that has not moved. */
   heads: Map<string, string>
   /** For how many milliseconds the same scheduled task has been due, or 0. */
   overdue: number
 }
 
-export async function diagnoseProgress(examiner: Examiner): Promise<Finding[]> {
-  const {context} = examiner
+export async function diagnoseProgress(runner: CheckRunner): Promise<Finding[]> {
+  const {context} = runner
   const state = await context.run(readQueueState)
   const live = state.workers.filter(({alive}) => alive)
   if (live.length === 0) return []
@@ -49,24 +50,24 @@ export async function diagnoseProgress(examiner: Examiner): Promise<Finding[]> {
     if (head === undefined) continue
     const workers = workersFor(live, key)
     const subject = `${quote(key)} has ${countOf(initialized, 'waiting task')}, and task ${head} did not start while doctor watched`
-    const locks = await nameLockHolders(examiner, 'progress', `${subject}. It is locked`, [head])
+    const locks = await nameLockHolders(runner, 'progress', `${subject}. It is locked`, [head])
     const slowness = diagnoseSlowness(state, key, subject)
-    const patience = twoScansOf(context, state, workers)
+    const normalWait = twoScansOf(context, state, workers)
     if (locks.length > 0) faults.push(...locks)
     else if (workers.every(isFull)) {
       const remedy = 'Add a worker or raise --pool-size. To see what holds the slots, run: task-cli worker list'
       faults.push(warning('progress', `${subject}. Every slot of its workers is in use.`, remedy))
     } else if (slowness) faults.push(slowness)
-    else if ((oldestWait ?? 0) + WATCH >= patience) {
-      const report = isBusy || patience > WATCH ? warning : problem
+    else if ((oldestWait ?? 0) + WATCH >= normalWait) {
+      const report = isBusy || normalWait > WATCH ? warning : problem
       faults.push(
-        report('progress', `${subject}, though a worker has a free slot.`, `${CAUSES} ${examiner.probing.lockAdvice}`),
+        report('progress', `${subject}, though a worker has a free slot.`, `${CAUSES} ${runner.probing.lockAdvice}`),
       )
     }
   }
   if (overdue >= twoScansOf(context, state, live)) {
     const message = `A scheduled task has been due for ${formatDuration(Math.round(overdue / 1000) * 1000)}, and no worker has made it claimable.`
-    faults.push(problem('progress', message, `${CAUSES} ${examiner.probing.lockAdvice}`))
+    faults.push(problem('progress', message, `${CAUSES} ${runner.probing.lockAdvice}`))
   }
   return orOk(faults, 'progress', 'Workers start the tasks that are due.')
 }
@@ -75,9 +76,9 @@ function twoScansOf({settings}: OperationContext, {timeouts}: QueueState, worker
   return 2 * Math.min(...workers.map(({id}) => (timeouts.get(id) ?? settings).scanInterval))
 }
 
-/** Returns as soon as everything has moved. It takes no lock. */
-async function watch({run}: OperationContext, scans: readonly KeyScan[]): Promise<Standstill> {
-  const look = async (): Promise<Standstill> => ({
+/** Returns what has not moved after `WATCH`. It returns sooner if everything has moved, and takes no lock. */
+async function watch({run}: OperationContext, scans: readonly KeyScan[]): Promise<Stall> {
+  const look = async (): Promise<Stall> => ({
     heads: new Map([...(await run(findHeads, scans, false))].map(([key, {id}]) => [key, id])),
     overdue: Math.max(0, -((await run(readDueWork, [nextTaskDueIn])).dueIn[0] ?? 0)),
   })
