@@ -1,7 +1,6 @@
 // A worker process for the fault tests. It prints what happens as JSON lines, and takes orders as JSON lines.
 import {existsSync, writeSync} from 'node:fs'
 import {createInterface} from 'node:readline'
-import {defineTask, TaskManager} from 'task-cli'
 
 const {skew = 0, ownPool, start = true, ...options} = JSON.parse(process.argv[2])
 
@@ -25,6 +24,9 @@ if (skew !== 0) {
   globalThis.Date = new Proxy(Date, {construct: (Real, parts) => new Real(...(parts.length ? parts : [now() + skew]))})
   Date.now = () => now() + skew
 }
+
+// The library keeps the clock that it finds when it loads, so it is loaded after the skew.
+const {defineTask, TaskManager} = await import('task-cli')
 
 /** The application's own Kysely instance, set up as its driver's manual has it. */
 async function applicationKysely(url) {
