@@ -85,6 +85,8 @@ export interface TransactionSupport {
   readonly connectionId?: Sql
   /** Present if a temporary table can hide the task table even when that is named in full. */
   readonly hidingTable?: {exists(tables: Tables): DbOperation<boolean>; drop(tables: Tables): Sql}
+  /** Present if the database has named locks that outlast a transaction. `isTakenBy` judges a statement's text. */
+  readonly namedLocks?: {isTakenBy(sql: string): boolean; readonly releaseAll: string}
   /** Cancels the statements that other connections of this user are running, if their text holds `tag`. */
   readonly cancelTagged?: (tag: string) => DbOperation<void>
   /** Returns undefined unless `handle` is a pool or a connection of this database's npm package. */

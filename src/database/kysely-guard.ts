@@ -71,6 +71,7 @@ export async function withGuard<T>(
       // The rollback has to wait for a statement that is still running.
       if (tag) await cancelTagged(database, tag, () => inFlight > 0)
     }
+    await guard.releaseNamedLocks()
     // The caller must learn of a commit, even if the callback has caught this error and thrown another.
     throw guard.ended?.error instanceof CommittedEarlyError ? guard.ended.error : error
   } finally {

@@ -27,6 +27,7 @@ export class TransactionGuard {
   /** The error of the statement that last failed for a reason of its own. */
   #failure: {error: unknown} | undefined
   #hasWritten = false
+  #tookNamedLock = false
   #isCutOff = false
 
   constructor(
@@ -62,6 +63,7 @@ export class TransactionGuard {
     const effect = this.dialect.transactions.effectOf(sql)
     if (effect === 'ends' || (effect === 'commitsFirst' && this.#hasWritten)) this.#refuse(sql, effect)
     if (effect === 'writes' || effect === 'unknown') this.#hasWritten = true
+    this.#tookNamedLock ||= this.dialect.transactions.namedLocks?.isTakenBy(sql) ?? false
     let result: T
     try {
       if (effect === 'commitsFirst') result = await this.#runAndBeginAgain(run)
@@ -91,6 +93,16 @@ export class TransactionGuard {
     this.check()
     // After a swallowed error PostgreSQL answers the commit with a rollback, which drivers take for success.
     if (this.#failure && this.dialect.transactions.isAborted) await this.send('select 1', () => this.#ask('select 1'))
+  }
+
+  /**
+   * The last step before the rollback. An ended transaction also refuses the statement that would release a named lock,
+   * and the connection would keep that lock in the pool.
+   */
+  async releaseNamedLocks(): Promise<void> {
+    const {namedLocks} = this.dialect.transactions
+    // If this fails, the connection is lost, and its locks with it.
+    if (namedLocks && this.#ended && this.#tookNamedLock) await this.#ask(namedLocks.releaseAll).catch(() => {})
   }
 
   #refuse(sql: string, effect: 'ends' | 'commitsFirst'): never {

@@ -1,6 +1,6 @@
 import {sql} from 'kysely'
 import {expect, test} from 'vitest'
-import {describeEachDatabase, gate, until} from '../support/index.js'
+import {createManager, describeEachDatabase, gate, until} from '../support/index.js'
 import {range} from '../support/queue.js'
 import {blockingTask, connections, openShop, placeOrder} from './shop.js'
 
@@ -111,6 +111,34 @@ describeEachDatabase(
       await until(waits)
       expect(await commit()).toBe(await waiter)
       expect(await orders()).toEqual([1])
+    })
+
+    test.each(connections)('leaves the key free after a deadlock, on $on', async ({lend}) => {
+      const {manager, database} = await openShop(kind, {lend, start: false})
+      const holds = {a: gate(), b: gate()}
+      const enqueueBoth = (first, second) =>
+        manager.transaction(async () => {
+          await manager.run('ship', null, {uniqueKey: first})
+          holds[first].open()
+          await holds[second]
+          await manager.run('ship', null, {uniqueKey: second})
+        })
+      const ends = await Promise.allSettled([enqueueBoth('a', 'b'), enqueueBoth('b', 'a')])
+      expect(ends.map(({status}) => status).sort()).toEqual(['fulfilled', 'rejected'])
+      await manager.cancel({key: 'ship'})
+      const other = await createManager(database)
+      for (const uniqueKey of ['a', 'b']) await other.run('ship', null, {uniqueKey})
+      expect(await other.countTasks({status: 'initialized'})).toBe(2)
+    })
+
+    test.each(connections)("leaves the key free after its task's timeout, on $on", async ({lend}) => {
+      const enqueue = (_, task) => task.transaction(() => task.run('ship', null, {uniqueKey: 'a'}))
+      const {manager, database} = await openShop(kind, {lend, tasks: [{key: 'book', timeout: 300, handler: enqueue}]})
+      const other = await createManager(database)
+      const commit = await keepOpen(other, () => other.run('ship', 1, {uniqueKey: 'a'}))
+      await expect(manager.waitFor(await manager.run('book'))).rejects.toThrow('timed out')
+      await manager.waitFor(await commit())
+      await manager.waitFor(await other.run('ship', 2, {uniqueKey: 'a'}))
     })
   },
   {only: ['mysql']},

@@ -89,6 +89,7 @@ export const mysqlTransactions: TransactionSupport = {
     },
     drop: (tables) => sql`drop temporary table ${tables.tasks}`,
   },
+  namedLocks: {isTakenBy: (statement) => /\bget_lock\s*\(/i.test(statement), releaseAll: 'do release_all_locks()'},
   *cancelTagged(tag) {
     const running = yield* select<{id: string}>(sql`
       select cast(id as char) as id from information_schema.processlist
