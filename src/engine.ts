@@ -34,7 +34,7 @@ export class Engine implements Runtime, OperatorHost {
   readonly #dryRunClock = new MovableClock()
   #lastAdvance: Promise<unknown> = Promise.resolve()
   readonly #signal: AbortSignal | undefined
-  /** Starts and stops take turns, so that any mix of them ends as the last one asked. */
+  /** Starts and stops run one after another, so the last call decides the final state. */
   #lastChange: Promise<unknown> = Promise.resolve()
   #hurriedStops = 0
 

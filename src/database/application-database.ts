@@ -25,7 +25,7 @@ export class ApplicationDatabase implements Database {
   readonly #shared: Session
   readonly #heartbeat: Session
   #reserving = false
-  #reserved: Loan | undefined
+  #reserved: BorrowedConnection | undefined
 
   constructor(kysely: Kysely<unknown>, options: DatabaseOptions) {
     this.dialect = dialectOf(kysely)
@@ -103,8 +103,10 @@ export class ApplicationDatabase implements Database {
     this.#reserved = undefined
   }
 
-  /** Kysely's pools wait without end, which would turn a mistake into a hang. */
-  #loan(wait: number, advice: string): Promise<Loan> {
+  /**
+   * Borrows a connection, or fails after `wait`. Kysely's pools wait for ever, which would turn a mistake into a hang.
+   */
+  #loan(wait: number, advice: string): Promise<BorrowedConnection> {
     return new Promise((resolve, reject) => {
       let late = false
       const timer = setTimer(() => {
@@ -136,7 +138,7 @@ export class ApplicationDatabase implements Database {
   }
 }
 
-interface Loan {
+interface BorrowedConnection {
   query: Query
   giveBack(): void
 }

@@ -21,14 +21,14 @@ export function borrowFrom(pool: Pool, description: string, timeout?: number): B
         : undefined
     try {
       return await work((statement) => {
-        // Nothing may follow a statement that was given up, least of all a commit.
+        // After a statement has timed out, no other may be sent on this connection, and certainly no commit.
         if (givenUp) connection.destroy()
         else deadline?.renew()
         return connection.query(statement)
       })
     } catch (cause) {
       if (givenUp || (classify(cause) === 'unavailable' && !connection.isLocal)) {
-        pool.budget.letGo()
+        pool.budget.closeAll()
         connection.destroy()
       }
       if (!givenUp && !(deadline && reasonOf(cause) === 'timeout')) throw cause
@@ -43,7 +43,10 @@ export function borrowFrom(pool: Pool, description: string, timeout?: number): B
   }
 }
 
-/** A server that waits for a lock does not notice a cut connection, so abandoned statements would fill it. */
+/**
+ * Cancels the statement, then cuts the connection. A server that waits for a lock does not notice a cut, so abandoned
+ * statements would use up its connections.
+ */
 async function giveUp(connection: Connection, timeout: number): Promise<void> {
   await connection.cancel?.(Math.min(timeout / 4, 1000))
   connection.destroy()

@@ -1,32 +1,32 @@
 import {clearTimer, monotonicNow, setTimer} from '../task/host.js'
 
 /** What the budget needs of a pool. */
-export interface Member {
+export interface BudgetedPool {
   /** Its connections that are open or opening. */
   readonly count: number
-  /** True if the pools after it must leave it one place. */
+  /** True if the less important pools must leave room for one connection of this pool. */
   readonly keepsOne: boolean
-  /** When its longest unused connection was returned, or undefined if all are in use. */
+  /** When the connection that has been idle longest was returned, or undefined if all are in use. */
   readonly idleSince: number | undefined
-  /** Closes that connection. Resolves when the server has freed its place. */
+  /** Closes the connection that has been idle longest. Resolves when the server no longer counts it. */
   closeOneIdle(): Promise<void>
   close(): void
 }
 
-/** A connection outside the pools. */
-export interface Guest {
+/** A connection outside the pools, such as the heartbeat thread's or the one that listens for wake-ups. */
+export interface UnpooledConnection {
   readonly isConnected: boolean
-  /** Present if the manager can do without this connection. */
-  leave?(): void
+  /** Closes the connection. It is present only if the manager can do without the connection. */
+  close?(): void
 }
 
-/** With fewer connections than this, the pools need them all. */
+/** If the limit is below this, the pools need every connection, and optional ones are closed. */
 const ROOM_FOR_OPTIONAL = 5
 /** After this long, the server is asked for more connections again. */
 const REMEMBER_REFUSAL = 5000
 /** A pool that already has a connection may take the place of one that has been unused for this long. */
 const UNUSED_AFTER = 1000
-const LOOK_AGAIN = 250
+const RECHECK_INTERVAL = 250
 
 /**
  * Shares one number of connections among all of a manager's pools. The number is `maxConnections`, or what the manager
@@ -36,21 +36,21 @@ const LOOK_AGAIN = 250
  * `keepsOne`. So long transactions can never take the connection that claims and outcomes need.
  */
 export class ConnectionBudget {
-  readonly #pools: Member[] = []
-  #guests: Guest[] = []
-  #waiting: Array<{pool: Member; wake(): void}> = []
+  readonly #pools: BudgetedPool[] = []
+  #unpooled: UnpooledConnection[] = []
+  #waiting: Array<{pool: BudgetedPool; wake(): void}> = []
   #timer: NodeJS.Timeout | undefined
   #refusal: {limit: number; at: number} | undefined
 
   constructor(readonly max = Number.POSITIVE_INFINITY) {}
 
-  add(pool: Member): void {
+  add(pool: BudgetedPool): void {
     this.#pools.push(pool)
   }
 
   /** Counts a connection outside the pools, and closes unused ones to make room. */
-  async admit(guest: Guest): Promise<void> {
-    this.#guests.push(guest)
+  async admit(connection: UnpooledConnection): Promise<void> {
+    this.#unpooled.push(connection)
     await this.#trim()
   }
 
@@ -60,43 +60,43 @@ export class ConnectionBudget {
   }
 
   /** True if a connection that the manager cannot do without is outside the pools. */
-  get hasEssentialGuest(): boolean {
-    return this.#guests.some((guest) => guest.isConnected && !guest.leave)
+  get hasEssentialUnpooled(): boolean {
+    return this.#unpooled.some((connection) => connection.isConnected && !connection.close)
   }
 
   /** Returns undefined if `pool` must wait. Otherwise it may connect once the promise has resolved. */
-  takePlace(pool: Member): Promise<void> | undefined {
-    const crowded = this.#crowdedWith(pool, 1)
-    if (!crowded) return Promise.resolve()
-    if (this.#crowdedWith(pool, 0) && pool.count > 0) return undefined
+  takePlace(pool: BudgetedPool): Promise<void> | undefined {
+    const overLimit = this.#groupOverLimit(pool, 1)
+    if (!overLimit) return Promise.resolve()
+    if (this.#groupOverLimit(pool, 0) && pool.count > 0) return undefined
     const before = monotonicNow() - (pool.count === 0 ? 0 : UNUSED_AFTER)
-    return crowded.findLast(({idleSince}) => idleSince !== undefined && idleSince <= before)?.closeOneIdle()
+    return overLimit.findLast(({idleSince}) => idleSince !== undefined && idleSince <= before)?.closeOneIdle()
   }
 
   /** Returns whether `pool` has more connections than its share, and so must close one. */
-  isOverdrawn(pool: Member): boolean {
+  isOverLimit(pool: BudgetedPool): boolean {
     if (this.#refusal && pool.keepsOne && pool.count === 1) return false
-    return this.#crowdedWith(pool, 0) !== undefined
+    return this.#groupOverLimit(pool, 0) !== undefined
   }
 
   /**
-   * The server has no place for one more connection. Returns whether there is one of ours to wait for. If `isCounted`,
-   * the refused connection is a guest's, and the pools give up a place for it.
+   * Call this when the server refuses one more connection. Returns whether the pools have a connection to wait for. If
+   * `isCounted` is true, the refused connection is outside the pools, and they close one of theirs to make room for it.
    */
   noteRefusal(isCounted = false): boolean {
     this.#refusal = {limit: this.#total - Number(isCounted), at: monotonicNow()}
-    if (this.#limit < ROOM_FOR_OPTIONAL) this.#dismissGuests()
+    if (this.#limit < ROOM_FOR_OPTIONAL) this.#closeOptional()
     void this.#trim()
     return this.#pools.some(({count}) => count > 0)
   }
 
   /** Resolves when it is worth asking for a place again. */
-  whenChanged(pool: Member): Promise<void> {
-    this.#timer ??= setTimer(() => this.changed(), LOOK_AGAIN)
+  whenChanged(pool: BudgetedPool): Promise<void> {
+    this.#timer ??= setTimer(() => this.changed(), RECHECK_INTERVAL)
     return new Promise((wake) => this.#waiting.push({pool, wake}))
   }
 
-  /** A connection was returned or closed. Pools that have none get the first chance. */
+  /** Call this when a connection was returned or closed. Pools that have no connection get the first chance. */
   changed(): void {
     if (this.#waiting.length === 0) return
     clearTimer(this.#timer)
@@ -106,14 +106,17 @@ export class ConnectionBudget {
     for (const {wake} of waiting) wake()
   }
 
-  /** One connection has found its server dead or demoted, and the others most likely lead to the same server. */
-  letGo(): void {
+  /**
+   * Closes every pool and optional connection. If one connection finds its server dead or demoted, the others most
+   * likely lead there too.
+   */
+  closeAll(): void {
     for (const pool of this.#pools) pool.close()
-    this.#dismissGuests()
+    this.#closeOptional()
   }
 
-  #dismissGuests(): void {
-    for (const guest of this.#guests) if (guest.isConnected) guest.leave?.()
+  #closeOptional(): void {
+    for (const connection of this.#unpooled) if (connection.isConnected) connection.close?.()
   }
 
   get #limit(): number {
@@ -121,20 +124,20 @@ export class ConnectionBudget {
     return Math.min(this.max, this.#refusal?.limit ?? this.max)
   }
 
-  get #guestCount(): number {
-    this.#guests = this.#guests.filter(({isConnected}) => isConnected)
-    return this.#guests.length
+  get #unpooledCount(): number {
+    this.#unpooled = this.#unpooled.filter(({isConnected}) => isConnected)
+    return this.#unpooled.length
   }
 
   get #total(): number {
-    return this.#guestCount + countOf(this.#pools)
+    return this.#unpooledCount + countOf(this.#pools)
   }
 
   /** Returns the smallest group of pools that would exceed its share if `pool` had `more` connections, if there is one. */
-  #crowdedWith(pool: Member, more: number): Member[] | undefined {
+  #groupOverLimit(pool: BudgetedPool, more: number): BudgetedPool[] | undefined {
     const limit = this.#limit
     if (limit === Number.POSITIVE_INFINITY) return undefined
-    const room = limit - this.#guestCount
+    const room = limit - this.#unpooledCount
     for (let first = this.#pools.indexOf(pool); first >= 0; first--) {
       const group = this.#pools.slice(first)
       const kept = this.#pools.slice(0, first).filter(({keepsOne}) => keepsOne).length
@@ -148,13 +151,13 @@ export class ConnectionBudget {
     // The pools that keep a place are the last to give one up.
     for (const keepsOne of [false, true]) {
       for (const pool of this.#pools.filter((other) => other.keepsOne === keepsOne).reverse()) {
-        while (pool.idleSince !== undefined && this.isOverdrawn(pool)) closing.push(pool.closeOneIdle())
+        while (pool.idleSince !== undefined && this.isOverLimit(pool)) closing.push(pool.closeOneIdle())
       }
     }
     await Promise.all(closing)
   }
 }
 
-function countOf(pools: readonly Member[]): number {
+function countOf(pools: readonly BudgetedPool[]): number {
   return pools.reduce((sum, {count}) => sum + count, 0)
 }

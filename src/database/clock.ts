@@ -37,7 +37,7 @@ export class TableClock {
     return new Date(local - this.offsetAt(local - this.offsetAt(local)))
   }
 
-  // Worked out here, because a server may know no zone names.
+  // Computed here, because a server may know no time zone names.
   offsetAt(time: number): number {
     return offsetAt(this.timeZone, time)
   }

@@ -49,7 +49,7 @@ export interface Dialect extends Expressions {
   /** Selects a `data_version` that changes whenever another connection commits. Present if that is cheap to ask. */
   readonly changeCounter?: Sql
   /** Removes statistics that would mislead the planner. Present if index hints are not enough. */
-  readonly mendStatistics?: (db: SqlContext) => DbOperation<void>
+  readonly removeMisleadingStatistics?: (db: SqlContext) => DbOperation<void>
   /** Returns a known fault of the database's own library that can lose tasks. It is logged once. */
   readonly findKnownFault?: () => DbOperation<Finding | undefined>
   /** Runs the checks of `doctor` that only this database needs. */

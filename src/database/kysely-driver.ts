@@ -82,7 +82,7 @@ class PoolDriver implements Driver {
     return loan.send('commit')
   }
 
-  // Kysely would let a failed rollback hide the error that called for it.
+  // If the rollback fails, Kysely would throw that error and hide the one that caused the rollback.
   rollbackTransaction(loan: Loan): Promise<void> {
     return loan.send('rollback').catch(() => loan.connection.destroy())
   }

@@ -2,7 +2,7 @@ import {CompiledQuery, type Kysely} from 'kysely'
 import type {Query} from './connection.js'
 import {fromDriverResult} from './result.js'
 
-/** Goes by shape, because the application may have its own copy of Kysely. */
+/** Checks for a method and not with `instanceof`, because the application may have its own copy of Kysely. */
 export function isKysely(value: unknown): value is Kysely<unknown> {
   return typeof (value as Partial<Kysely<unknown>> | null | undefined)?.withoutPlugins === 'function'
 }

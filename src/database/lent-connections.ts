@@ -12,8 +12,8 @@ type Work<T> = (connection: Kysely<unknown>, afterError: AfterError) => Promise<
  */
 export class LentConnections {
   #outages = 0
-  /** For each connection that was borrowed, the number of outages before it was last found to be sound. */
-  readonly #soundAfter = new WeakMap<object, number>()
+  /** For each borrowed connection, the value of `#outages` when its server was last known to take writes. */
+  readonly #checkedAfter = new WeakMap<object, number>()
 
   constructor(
     private readonly kysely: Kysely<unknown>,
@@ -31,10 +31,10 @@ export class LentConnections {
   async #tryOn<T>(connection: Kysely<unknown>, work: Work<T>): Promise<{result: T} | undefined> {
     const guard = await this.dialect.kysely.guard?.(connection)
     const identity = await connection.getExecutor().provideConnection(async (inner) => inner)
-    const isSuspect = (): boolean => this.#outages > (this.#soundAfter.get(identity) ?? 0)
+    const needsCheck = (): boolean => this.#outages > (this.#checkedAfter.get(identity) ?? 0)
     // A connection that we have not seen is used in any case: there may be no better one, and lists still work on it.
-    if (!this.#soundAfter.has(identity)) this.#soundAfter.set(identity, 0)
-    else if (isSuspect() && !(await this.#keepIfSound(connection, identity))) return undefined
+    if (!this.#checkedAfter.has(identity)) this.#checkedAfter.set(identity, 0)
+    else if (needsCheck() && !(await this.#keepIfWritable(connection, identity))) return undefined
     const afterError: AfterError = async (error) => {
       if (classify(error) === 'unavailable') this.#outages++
       return guard ? guard(error) : error
@@ -42,21 +42,21 @@ export class LentConnections {
     try {
       return {result: await work(connection, afterError)}
     } finally {
-      if (isSuspect()) await this.#keepIfSound(connection, identity)
+      if (needsCheck()) await this.#keepIfWritable(connection, identity)
     }
   }
 
-  async #keepIfSound(connection: Kysely<unknown>, identity: object): Promise<boolean> {
+  async #keepIfWritable(connection: Kysely<unknown>, identity: object): Promise<boolean> {
     const {takesWrites} = DRIVERS[this.dialect.kind]
     const {hangUp} = this.dialect.kysely
     const query = queryThrough(connection)
     const outages = this.#outages
     if (!takesWrites || !hangUp || (await takesWrites(query).catch(() => false))) {
-      this.#soundAfter.set(identity, outages)
+      this.#checkedAfter.set(identity, outages)
       return true
     }
     // If the server will not hang up, the connection counts as unseen, so that `use` does not go round for ever.
-    this.#soundAfter.delete(identity)
+    this.#checkedAfter.delete(identity)
     // The second statement makes the driver notice the end before the pool gets the connection back.
     for (const sql of [hangUp, 'select 1']) await Promise.resolve(query({sql, parameters: []})).catch(() => {})
     return false

@@ -4,8 +4,8 @@ import type {MaybePromise, Query, QueryResult, Statement} from './connection.js'
 
 const BEGIN = Symbol('begin')
 
-/** Something other than a statement that an operation waits for. */
-class Pause {
+/** A promise that an operation yields in place of a statement. */
+class AwaitedPromise {
   constructor(readonly until: Promise<QueryResult>) {}
 }
 
@@ -13,7 +13,7 @@ class Pause {
  * A database operation, written once as a generator that yields its statements. It runs asynchronously on a server
  * and synchronously on an embedded database, in a transaction of its own or inside the caller's.
  */
-export type DbOperation<T> = Generator<Sql | typeof BEGIN | Pause, T, QueryResult>
+export type DbOperation<T> = Generator<Sql | typeof BEGIN | AwaitedPromise, T, QueryResult>
 
 /** Makes the rest of the operation all or nothing: a transaction, or a savepoint within the caller's. */
 export function* atomically(): DbOperation<void> {
@@ -22,7 +22,7 @@ export function* atomically(): DbOperation<void> {
 
 /** Waits for `promise`, and keeps the connection meanwhile. An operation that must stay synchronous cannot use it. */
 export function* awaiting<T>(promise: Promise<T>): DbOperation<T> {
-  const {rows} = yield new Pause(promise.then((value) => ({rows: [value], affected: 0})))
+  const {rows} = yield new AwaitedPromise(promise.then((value) => ({rows: [value], affected: 0})))
   return rows[0] as T
 }
 
@@ -59,12 +59,12 @@ export function runOperation<T>(
   boundaries: Boundaries,
 ): MaybePromise<T> {
   const statements = withBoundaries(operation, compile, boundaries)
-  const advance = (first: IteratorResult<Statement | Pause, T>): MaybePromise<T> => {
+  const advance = (first: IteratorResult<Statement | AwaitedPromise, T>): MaybePromise<T> => {
     let next = first
     while (!next.done) {
       let result: MaybePromise<QueryResult>
       try {
-        result = next.value instanceof Pause ? next.value.until : query(next.value)
+        result = next.value instanceof AwaitedPromise ? next.value.until : query(next.value)
       } catch (error) {
         next = statements.throw(error)
         continue
@@ -88,14 +88,14 @@ function* withBoundaries<T>(
   operation: DbOperation<T>,
   compile: Compile,
   {begin, commit, rollback}: Boundaries,
-): Generator<Statement | Pause, T, QueryResult> {
+): Generator<Statement | AwaitedPromise, T, QueryResult> {
   let open = false
   try {
     let next = operation.next()
     while (!next.done) {
       let result = NO_RESULT
       try {
-        if (next.value !== BEGIN) result = yield next.value instanceof Pause ? next.value : compile(next.value)
+        if (next.value !== BEGIN) result = yield next.value instanceof AwaitedPromise ? next.value : compile(next.value)
         else if (!open) {
           yield* plain(begin)
           open = true

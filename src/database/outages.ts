@@ -5,7 +5,7 @@
 export interface Outage {
   /** The description of the database. */
   database: string
-  /** False if no connection was to be had, so that the caller's own statements cannot be the cause. */
+  /** False if the caller got no connection. Its own statements then cannot be the cause. */
   wasConnected: boolean
 }
 

@@ -59,9 +59,9 @@ export class OwnDatabase implements Database {
     // A database in memory lives in its one connection.
     const only = target.isInMemory ? pool('worker', 1, forever) : undefined
     this.target = only ? undefined : target
-    // In order of importance. The heartbeat needs a place here only while it has no thread.
+    // In order of importance. The heartbeat's pool needs a connection only if the heartbeat has no thread.
     this.#pools = {
-      heartbeat: only ?? pool('heartbeat', 1, leaseTimeout, () => this.#hasWorker && !budget.hasEssentialGuest),
+      heartbeat: only ?? pool('heartbeat', 1, leaseTimeout, () => this.#hasWorker && !budget.hasEssentialUnpooled),
       // Close idle connections before the server would.
       worker: only ?? pool('worker', 6, dialect.transactions.idleLimitClosesConnection ? this.#idleLimit / 2 : 30_000),
       operator: only ?? pool('operator', 4, 30_000),
@@ -110,7 +110,7 @@ export class OwnDatabase implements Database {
         get isConnected() {
           return isOpening || connection?.broken === false
         },
-        leave: onUnwanted,
+        close: onUnwanted,
       })
       if (budget.hasRoomForOptional) connection = await this.#open('heartbeat')
     } catch (error) {

@@ -1,5 +1,5 @@
 import {isPromise, monotonicNow, setTimer} from '../task/host.js'
-import {ConnectionBudget, type Member} from './budget.js'
+import {type BudgetedPool, ConnectionBudget} from './budget.js'
 import type {Connection} from './connection.js'
 import {answerWithin} from './deadline.js'
 import {reasonOf} from './faults.js'
@@ -25,7 +25,7 @@ const CLOSE_WAIT = 1000
  * One pool for all drivers, in place of their own: it can fail over between hosts, waits for a free connection
  * without a timeout, lets the process exit when idle, and opens again after `close`.
  */
-export class Pool implements Member {
+export class Pool implements BudgetedPool {
   readonly #idle: Idle[] = []
   readonly #waiting: Array<{resolve(): void; reject(error: unknown): void}> = []
   readonly #lent = new Set<Connection>()
@@ -81,7 +81,7 @@ export class Pool implements Member {
   }
 
   release(connection: Connection): void {
-    const isSpare = this.#retired.has(connection) || this.budget.isOverdrawn(this)
+    const isSpare = this.#retired.has(connection) || this.budget.isOverLimit(this)
     this.#lent.delete(connection)
     if (connection.broken) connection.destroy()
     else if (isSpare) connection.close()
@@ -104,7 +104,10 @@ export class Pool implements Member {
     for (const connection of this.#lent) this.#retired.add(connection)
   }
 
-  /** Returns undefined if the connection was of no use. */
+  /**
+   * Lends the idle connection that was used last. Returns undefined if it was broken or outdated, and has been
+   * discarded.
+   */
   #lendIdle(): Connection | undefined | Promise<Connection | undefined> {
     const {connection} = this.#idle.at(-1) as Idle
     // If this throws, the connection stays in the pool, and the next caller gets the same error.
@@ -116,7 +119,7 @@ export class Pool implements Member {
   }
 
   #discard(connection: Connection): undefined {
-    if (!connection.broken) this.budget.letGo()
+    if (!connection.broken) this.budget.closeAll()
     this.#lent.delete(connection)
     connection.destroy()
   }

@@ -43,7 +43,10 @@ export class TransactionGuard {
     return this.#ended
   }
 
-  /** True if an outage has ended the transaction. MySQL tells a statement whose connection is killed only that it was interrupted. */
+  /**
+   * True if an outage has ended the transaction. The statement's own error may not show that: if the connection is
+   * killed, it can be a plain "interrupted".
+   */
   get metOutage(): boolean {
     return this.#isCutOff || classify(this.#ended?.error) === 'unavailable'
   }
@@ -84,7 +87,7 @@ export class TransactionGuard {
     if (!transactions.isAborted?.(error)) this.#failure = {error}
     else if (this.#failure) addReason(error, this.#failure.error)
     if (fault === 'unavailable') this.end(error)
-    else if (!(await this.#run(transactions.survived(fault)).catch(() => false))) await this.#lose(error)
+    else if (!(await this.#run(transactions.survived(fault)).catch(() => false))) await this.#endAndBeginEmpty(error)
     throw error
   }
 
@@ -114,7 +117,10 @@ export class TransactionGuard {
     throw this.#ended?.error
   }
 
-  /** Nothing has been written, so the commit that comes with the statement loses nothing. It commits even if it fails. */
+  /**
+   * Runs a statement that commits by itself, even if it fails, and begins a new transaction. Nothing was written before
+   * it.
+   */
   async #runAndBeginAgain<T>(run: () => Promise<T>): Promise<T> {
     try {
       return await run()
@@ -123,7 +129,9 @@ export class TransactionGuard {
     }
   }
 
-  /** A savepoint lasts only as long as its transaction, so it also shows one that was ended and begun again. */
+  /**
+   * Runs a statement after a savepoint. If the savepoint is gone afterwards, the statement has ended the transaction.
+   */
   async #runMarked<T>(sql: string, run: () => Promise<T>): Promise<T> {
     await this.#ask(`savepoint ${MARK}`)
     let failure: unknown
@@ -140,13 +148,16 @@ export class TransactionGuard {
   async #markIsGone(sql: string, error: unknown, failure: unknown): Promise<void> {
     if (this.dialect.transactions.isAborted?.(error)) return
     if (classify(error) === 'unavailable') return this.end(failure ?? error)
-    if (classify(failure) === 'conflict') return this.#lose(failure)
+    if (classify(failure) === 'conflict') return this.#endAndBeginEmpty(failure)
     const reason = failure === undefined ? '' : ` It failed with: ${messageOf(failure)}`
     const message = `The statement ${describe(sql)} ended the transaction. What was written until then may have been committed, and nothing after it is.${reason}`
-    await this.#lose(new CommittedEarlyError(message, {cause: failure}))
+    await this.#endAndBeginEmpty(new CommittedEarlyError(message, {cause: failure}))
   }
 
-  /** A temporary table lasts as long as its connection, and would swallow the tasks of later transactions too. */
+  /**
+   * Drops a temporary table that hides the task table. It would last as long as the connection, and take later tasks
+   * too.
+   */
   async #keepTableVisible(sql: string): Promise<void> {
     const {tables, dialect} = this
     const {hidingTable} = dialect.transactions
@@ -156,8 +167,11 @@ export class TransactionGuard {
     this.end(hiddenTableError(tables))
   }
 
-  /** A new transaction holds whatever gets past the guard, and gives the coming rollback something to end. */
-  async #lose(error: unknown): Promise<void> {
+  /**
+   * Records that the transaction has ended, and begins an empty one. So a statement that bypasses the guard cannot
+   * commit by itself, and the coming rollback does not fail.
+   */
+  async #endAndBeginEmpty(error: unknown): Promise<void> {
     this.end(error)
     await this.#ask('begin').catch(() => {})
   }
@@ -189,7 +203,7 @@ function describe(sql: string): string {
   return quote(/^\w*(\s+[a-z_]+)?/i.exec(headOfStatement(sql))?.[0])
 }
 
-/** The error stays the driver's own, since callers look at its code. */
+/** Adds the earlier failure to the error. The error is changed and not wrapped, since callers look at its code. */
 function addReason(error: unknown, reason: unknown): void {
   if (!(error instanceof Error) || error.cause !== undefined) return
   error.message += `. An earlier statement had failed: ${messageOf(reason)}`

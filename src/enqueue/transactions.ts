@@ -96,7 +96,7 @@ export class Transactions {
       // The callback can throw anything, so while it runs, only the guard knows what the database has said.
       if (!scope || (openGuard ? openGuard.metOutage : classify(error) === 'unavailable')) {
         noteOutage(error, {database: database.description, wasConnected: scope !== undefined})
-        if (scope) database.budget?.letGo()
+        if (scope) database.budget?.closeAll()
       }
       throw error
     } finally {

@@ -105,9 +105,9 @@ export class Reporter {
    * heartbeat, as on a server with no connection to spare.
    */
   inTouch(): void {
-    const isCalm = !this.#failedSinceLastBeat
+    const nothingFailed = !this.#failedSinceLastBeat
     this.#failedSinceLastBeat = false
-    if (this.#outageBegan === undefined || !isCalm) return
+    if (this.#outageBegan === undefined || !nothingFailed) return
     this.log.warn({after: formatDuration(monotonicNow() - this.#outageBegan)}, 'The database is available again')
     this.#outageBegan = undefined
     this.#loggedAt.delete(OUTAGE)

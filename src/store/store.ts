@@ -137,8 +137,8 @@ export class Store {
   }
 
   /** Removes statistics that would mislead the planner, if the database needs that. */
-  async mendStatistics(): Promise<void> {
-    if (this.dialect.mendStatistics) await this.runAsWorker(this.dialect.mendStatistics)
+  async removeMisleadingStatistics(): Promise<void> {
+    if (this.dialect.removeMisleadingStatistics) await this.runAsWorker(this.dialect.removeMisleadingStatistics)
   }
 
   /** Makes the next operation check the schema again. */

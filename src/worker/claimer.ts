@@ -27,11 +27,17 @@ export class Claimer {
   readonly #freed = new Set<string>()
   readonly #turns = new SuspectTurns()
   readonly #setAside: SetAside
-  /** Halved after each claim that the database refuses, until a claim of one task shows which row it refuses. */
+  /**
+   * The most tasks in one claim. It is halved after each refused claim, until a claim of one task finds the refused
+   * row.
+   */
   #claimSize = MAX_CLAIM
   #wasThrottled = false
   #scanAt = 0
-  /** A key has run out at this rank since the last scan, and may have tasks that only another scan will show. */
+  /**
+   * Set if a key ran out of tasks at this rank since the last scan. It may have more tasks that only a new scan will
+   * show.
+   */
   #unknownFrom: number | undefined
   #scanInterval: number
 
@@ -102,7 +108,7 @@ export class Claimer {
     const free = Math.min(slots.free, this.#claimSize)
     const plan = this.#heads.plan(free, this.#isOpen, (key) => rules.needsOwnClaim(key))
     if (plan?.toRank !== SUSPECT_RANK) this.#turns.noSuspectIsNext()
-    // If no other task waits or needs waiting for, the next suspect may as well start.
+    // If no other task is waiting, and no running task delays a suspect, end the other tasks' turn early.
     if (!plan && this.#turns.isOthersTurn && slots.waitForSuspect === 0) {
       this.#turns.reset()
       this.#scanAt = 0
@@ -144,7 +150,8 @@ export class Claimer {
       if (!this.rules.needsOwnClaim(key)) this.#blockedUntil.delete(key)
     }
     this.#hints.clear()
-    // A throttled key may have room again after every round trip, and would keep lower priorities from the free slots.
+    // Let the other keys claim first. A throttled key may have room after every round trip, and would starve lower
+    // priorities.
     if (this.#wasThrottled && this.hasBacklog) return
     const now = monotonicNow()
     for (const [key, until] of this.#blockedUntil)
@@ -176,7 +183,7 @@ export class Claimer {
     this.onClaimed(claim.tasks)
   }
 
-  /** `tried` is the task to blame, if the refused claim was for that task alone. */
+  /** Handles a claim that the database refused. If the claim was for the one task `tried`, that task is set aside. */
   #narrowDown(plan: ClaimPlan, tried: Head | undefined, error: unknown): void {
     this.#claimSize = Math.ceil(plan.limit / 2)
     this.#scanAt = 0

@@ -53,7 +53,7 @@ export class Executor {
       entered = true
       result.value = await this.#callHandler(attempt, argument)
     } catch (error) {
-      // The stored argument will be just as wrong next time.
+      // If the stored argument is invalid, a retry would fail in the same way.
       result = {error, final: !entered && hasCode(error, 'INVALID_ARGUMENT')}
     }
     if (attempt.isRunning) this.#finish(attempt, result, false)

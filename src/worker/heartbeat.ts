@@ -13,7 +13,10 @@ import type {ThreadData, ThreadOrder, ThreadReport} from './heartbeat-thread.js'
 /** Milliseconds on a clock that every thread shares. */
 const uptime = (): number => process.uptime() * 1000
 
-/** The thread cannot ask for a token while a handler blocks, so the one that it holds is kept this fresh. */
+/**
+ * How often the thread gets a fresh password. It cannot call the password function, and a handler may block this
+ * thread.
+ */
 const RENEW_PASSWORD_AFTER = 60_000
 
 export function heartbeatInterval(leaseTimeout: number): number {
@@ -29,7 +32,7 @@ export class Heartbeat {
   readonly #interval: number
   #thread: {worker: Thread; exited: Promise<unknown>} | undefined
   /** The thread's connection, as the budget counts it. */
-  readonly #guest = {isConnected: false}
+  readonly #threadConnection = {isConnected: false}
   #passwordAt = uptime()
   #releaseConnection: (() => void) | undefined
   #beatAt = Number.NEGATIVE_INFINITY
@@ -57,11 +60,11 @@ export class Heartbeat {
 
   /** Tells the database that the worker's keys have changed. */
   announce(): void {
-    this.#tell({statement: this.#statement})
+    this.#sendToThread({statement: this.#statement})
     this.#beatSoon()
   }
 
-  /** Why the worker is out of touch, if it is. */
+  /** Why heartbeats do not reach the database, or undefined if they do. */
   get trouble(): string | undefined {
     const isLate = uptime() - this.#beatAt > this.runtime.settings.leaseTimeout
     return this.#failure ?? (isLate ? 'No heartbeat has reached the database for a whole lease.' : undefined)
@@ -77,11 +80,11 @@ export class Heartbeat {
 
   async stop(): Promise<void> {
     const thread = this.#thread
-    this.#tell('stop')
+    this.#sendToThread('stop')
     const timeout = heartbeatDeadline(this.runtime.settings.leaseTimeout)
     await Promise.all([within(timeout, this.#loop.stop()), thread && within(timeout, thread.exited)])
     void thread?.worker.terminate()
-    this.#guest.isConnected = false
+    this.#threadConnection.isConnected = false
     this.#releaseConnection?.()
   }
 
@@ -106,7 +109,7 @@ export class Heartbeat {
     }
   }
 
-  #hear(report: ThreadReport): void {
+  #onThreadReport(report: ThreadReport): void {
     const {budget, passwords} = this.runtime.store.database
     const hasArrived = typeof report === 'number'
     if (!hasArrived || uptime() - this.#passwordAt > RENEW_PASSWORD_AFTER) {
@@ -116,7 +119,7 @@ export class Heartbeat {
     }
     if (report === 'refused') budget?.noteRefusal(true)
     // An idle worker only reads on its other connections, so they would never notice a demotion.
-    if (report === 'lost') budget?.letGo()
+    if (report === 'lost') budget?.closeAll()
     if (hasArrived) this.#arrived(report)
     else this.#beatSoon()
   }
@@ -156,7 +159,7 @@ export class Heartbeat {
     return {sql, parameters}
   }
 
-  #tell(order: ThreadOrder): void {
+  #sendToThread(order: ThreadOrder): void {
     this.#thread?.worker.postMessage(order)
   }
 
@@ -166,7 +169,7 @@ export class Heartbeat {
     if (!target) return
     const doWithout = (error: unknown): void => {
       this.#thread = undefined
-      this.#guest.isConnected = false
+      this.#threadConnection.isConnected = false
       reporter.log.warn(
         {error: messageOf(error)},
         'The heartbeat has no thread of its own, as in a bundle. A handler that blocks for a whole lease may run twice',
@@ -189,12 +192,12 @@ export class Heartbeat {
         execArgv: [],
         env: SHARE_ENV,
       })
-      worker.on('message', (report: ThreadReport) => this.#hear(report))
+      worker.on('message', (report: ThreadReport) => this.#onThreadReport(report))
       worker.on('error', doWithout).unref()
       this.#thread = {worker, exited: new Promise((resolve) => worker.once('exit', resolve))}
-      if (passwords) passwords.onChange = (password) => this.#tell({password})
-      this.#guest.isConnected = true
-      void budget?.admit(this.#guest)
+      if (passwords) passwords.onChange = (password) => this.#sendToThread({password})
+      this.#threadConnection.isConnected = true
+      void budget?.admit(this.#threadConnection)
     } catch (error) {
       doWithout(error)
     }

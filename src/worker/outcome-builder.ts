@@ -154,7 +154,7 @@ export class OutcomeBuilder {
   }
 }
 
-/** An attempt that ended without killing its worker clears the task of suspicion. */
+/** Returns the outcome that runs the task again. The worker survived this attempt, so the count of crashes is reset. */
 function runAgain({row}: Attempt, delay: number): Outcome {
   const cleared = {id: row.id, attempt: row.attempt, crashes: 0, suspect: false}
   return delay > 0 ? {...cleared, status: 'scheduled', delay} : {...cleared, status: 'initialized'}

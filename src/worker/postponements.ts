@@ -4,11 +4,15 @@ import {backoff} from '../runtime/timing.js'
 import {hasCode} from '../task/errors.js'
 import type {Attempt} from './attempt.js'
 
-/** A task that loses its connection more often than this on one worker is taken for the cause, as by running out of memory. */
+/**
+ * If a task loses its connection more often than this on one worker, it is probably the cause, so the failure counts.
+ */
 const MAX_LOST_CONNECTIONS = 10
 const MAX_REMEMBERED = 10_000
 
-/** Decides which failures are the database's and not the task's. Such a task runs again, and uses none of its retries. */
+/**
+ * Decides which failures an outage of the database has caused. Such a task runs again, and uses none of its retries.
+ */
 export class Postponements {
   readonly #byTask = new Map<string, {count: number; lostConnections: number}>()
 

@@ -68,7 +68,10 @@ async function traceCrashes({store, settings: {tracing}}: Runtime, rescued: read
     void traceFailure(tracing, {...row, extra: extras.get(row.id) ?? null}, new WorkerDiedError(outcome.entry?.message))
 }
 
-/** A crash counts against every task that the worker ran. But a task fails only if it ran apart, and so is to blame. */
+/**
+ * A crash counts against every task that the worker ran. A task fails only if it ran apart, which shows that it is the
+ * cause.
+ */
 function crashOutcomes(held: readonly RunningRow[], crashLimit: number): (row: RunningRow) => Outcome {
   const suspects = held.filter(({suspect}) => suspect).length
   return ({id, attempt, workerId, cancelling, suspect, ...before}) => {

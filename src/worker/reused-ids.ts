@@ -5,8 +5,8 @@ import type {Attempt} from './attempt.js'
 const NONE: readonly Attempt[] = []
 
 /**
- * An outcome is fenced by its task's id, its attempt and its worker. If the table is emptied, made anew or restored,
- * all three can come round again, and only the worker itself can tell the old attempt from the new one.
+ * An outcome is fenced by its task's id, its attempt and its worker. If the table is emptied, recreated or restored, a
+ * new task can have the same three. Only the worker itself can then tell the old attempt from the new one.
  */
 export class ReusedIds {
   #highest = ''

@@ -23,8 +23,8 @@ export class Slots {
   }
 
   /**
-   * A slot is free as soon as its handler ends, so claims go on while outcomes are written, up to one more poolful.
-   * Likewise one poolful of handlers that ignore their signal may be left behind before they start to cost slots.
+   * How many more tasks may start. A slot is free as soon as its handler ends, so up to `poolSize` outcomes may wait to
+   * be written while claims go on. Likewise, up to `poolSize` abandoned handlers take no slot.
    */
   get free(): number {
     const size = this.settings.poolSize
@@ -56,7 +56,7 @@ export class Slots {
     if (attempt.row.rank === SUSPECT_RANK) this.#suspects.add(attempt)
   }
 
-  /** Its handler has ended, or with `abandoned` is no longer waited for. */
+  /** Frees the attempt's slot. If `abandoned` is true, its handler ignores its signal and is still running. */
   end(attempt: Attempt, abandoned: boolean): void {
     this.#running--
     attempt.isRunning = false
@@ -86,8 +86,9 @@ export class Slots {
   }
 
   /*
-   * A task on its last chance before `crashLimit` is a suspect, and runs apart so that a crash can be pinned on it.
-   * A task that has run for a whole lease without a crash counts as harmless, so no wait here is longer than a lease.
+   * A task that is one crash away from `crashLimit` is a suspect. It runs apart, so that the next crash has only one
+   * possible cause. A task that has run for a whole lease without a crash counts as harmless, so no wait here is longer
+   * than a lease.
    */
 
   /** Milliseconds until a suspect may start. */

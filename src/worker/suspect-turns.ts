@@ -19,7 +19,10 @@ export class SuspectTurns {
     this.#beganAt ??= monotonicNow()
   }
 
-  /** Emptying the worker takes time, so more suspects may start for as long as that took. */
+  /**
+   * Call this when a suspect starts. More suspects may start for as long as the first had to wait for the running
+   * tasks.
+   */
   suspectStarts(): void {
     const now = monotonicNow()
     this.#lastStartAt ??= now + (now - (this.#beganAt ?? now))

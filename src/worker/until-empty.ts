@@ -15,7 +15,7 @@ export interface WorkerHost {
 }
 
 const SHORTEST_LEASE = 1000
-/** Handlers get one second of this to end, and their tasks are handed back in the rest. */
+/** The time for the stop. Handlers get one second to end, and the rest is for handing their tasks back. */
 const STOP_TIMEOUT = 2000
 
 /** Runs a worker for a bounded time. Calls that overlap share the worker, and the last one to end stops it. */

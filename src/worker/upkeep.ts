@@ -12,7 +12,7 @@ import type {AbnormalReason, TaskRecord} from '../task/record.js'
 import type {Heartbeat} from './heartbeat.js'
 
 const MAX_REPORTED = 1000
-/** How many times longer than a clean-up took it waits before trying the refused rows again. */
+/** After a clean-up that met refused rows, wait this many times its duration before trying those rows again. */
 const REST_AFTER_REFUSALS = 50
 
 /** The abnormal check and the clean-up. Each runs once per interval, on whichever worker comes first. */
@@ -36,13 +36,13 @@ export class Upkeep {
     )
     this.#check = this.#inTurn('abnormal check', () => this.#checkAbnormal())
     this.#cleanUp = this.#inTurn('clean-up', async () => {
-      await store.mendStatistics()
+      await store.removeMisleadingStatistics()
       await this.#deleteOld()
     })
   }
 
   start(): void {
-    // A worker that starts on a backlog gets one interval to work it off before anyone is alarmed.
+    // The first check waits one interval, so that a worker that starts on a backlog can clear it before it is reported.
     this.#check.start(this.#interval)
     this.#cleanUp.start()
   }
@@ -90,7 +90,7 @@ export class Upkeep {
     const {settings, reporter} = this.runtime
     await repairFeatures(this.runtime)
     await this.#bringRetriesForward()
-    // Just after an outage every worker looks dead, as it does to a rescuer.
+    // Just after an outage every worker looks dead, so orphans are reported only after a lease of heartbeats.
     const canTellOrphans = this.heartbeat.inTouchFor >= settings.leaseTimeout
     // The log names only ids and reasons, so it needs no arguments.
     const argumentLength = settings.checkCallback || reporter.events.hasListeners('abnormal') ? undefined : 0

@@ -22,14 +22,14 @@ interface Message extends Pick<WakeUp, 'ready' | 'scan'> {
 
 /** A payload must be shorter than 8000 bytes. */
 const MAX_PAYLOAD_CHARACTERS = 2000
-const LOOK_EVERYWHERE: WakeUp = {scan: true, dueWork: true}
+const CHECK_EVERYTHING: WakeUp = {scan: true, dueWork: true}
 
 /**
  * Sends wake-ups to other processes. They go after the commit and one at a time, since the server makes the commits of
  * all transactions that notify wait for each other.
  */
 export class Broadcaster {
-  /** Tells a manager's own wake-ups from others'. */
+  /** Identifies this manager in its notifications, so that it can ignore its own. */
   readonly sender = randomBytes(6).toString('hex')
   readonly #batcher: Batcher<WakeUp> | undefined
 
@@ -102,7 +102,7 @@ export class Listener {
 
   async #listen(listen: Sql): Promise<number> {
     const {store, settings} = this.runtime
-    // A connection can go silent without ever closing, and only a question shows that.
+    // A connection can stop answering without ever closing. Only a query shows that.
     if (this.#connection) await this.#ask(this.#connection, sql`select 1`)
     else {
       if (!store.database.connectSpare) return UNTIL_WOKEN
@@ -121,7 +121,7 @@ export class Listener {
         () => this.#loop.wake(),
       )
       await this.#ask(connection, listen)
-      this.onWakeUp(LOOK_EVERYWHERE)
+      this.onWakeUp(CHECK_EVERYTHING)
     }
     return settings.leaseTimeout
   }
@@ -148,11 +148,11 @@ export class Listener {
     try {
       const {sender, ready, scan, agenda, holdings} = JSON.parse(payload) as Message
       const wakeUp: WakeUp = {ready, scan, dueWork: agenda, runningRows: holdings}
-      const isSound =
+      const isValid =
         typeof sender === 'string' && (wakeUp.ready ?? []).every(([, priority]) => (priority | 0) === priority)
-      if (sender !== this.ownSender) this.onWakeUp(isSound ? wakeUp : LOOK_EVERYWHERE)
+      if (sender !== this.ownSender) this.onWakeUp(isValid ? wakeUp : CHECK_EVERYTHING)
     } catch {
-      this.onWakeUp(LOOK_EVERYWHERE)
+      this.onWakeUp(CHECK_EVERYTHING)
     }
   }
 }

@@ -12,7 +12,7 @@ import {type Heartbeat, heartbeatInterval} from './heartbeat.js'
 import {rescueOrphans} from './rescue.js'
 import type {Slots} from './slots.js'
 
-/** No reply takes longer than this to arrive or be given up. */
+/** How long a released stray is remembered. By then, the reply to its claim has arrived or has been given up. */
 const REMEMBER_RELEASED = 30 * 60_000
 
 const nameOf = ({id, attempt}: {id: string; attempt: number}): string => `${id}/${attempt}`

@@ -27,7 +27,7 @@ import {Watchdog} from './watchdog.js'
 /** Long enough for the outcomes that were set aside to be tried once more. */
 const LAST_WAIT_FOR_REFUSED = 2000
 
-/** One life of a started manager, from `start` to `stop`. It wires the parts together and orders their ends. */
+/** A started manager, from one `start` to its `stop`. It connects the parts, and stops them in the right order. */
 export class Worker {
   readonly id = randomBytes(6).toString('hex')
   readonly slots: Slots
@@ -139,13 +139,16 @@ export class Worker {
 
   get #trouble(): string | undefined {
     const parts = [this.#heartbeat, this.#outcomes, this.#claimer, this.#scheduler.loop, this.#watchdog.loop]
-    const clogged = this.slots.isFullOfAbandoned
+    const noSlots = this.slots.isFullOfAbandoned
       ? 'Every slot is taken by handlers that ignore their signal.'
       : undefined
-    return parts.map(({trouble}) => trouble).find((trouble) => trouble !== undefined) ?? clogged
+    return parts.map(({trouble}) => trouble).find((trouble) => trouble !== undefined) ?? noSlots
   }
 
-  /** In a dry run: renews the lease, which the jump has used up, and forgets waits that were timed by the real clock. */
+  /**
+   * Call this after a dry run's clock has moved. It renews the lease, and forgets waits that were timed by the real
+   * clock.
+   */
   async clockMoved(): Promise<void> {
     await this.#heartbeat.beat()
     this.#claimer.unblock()
@@ -176,13 +179,13 @@ export class Worker {
     const {store, settings, reporter} = this.runtime
     const {slots} = this
     this.#state = 'stopping'
-    const intake = Promise.all([this.#claimer.loop.stop(), this.#upkeep.stop(), this.#listener.stop(), enqueued])
+    const intakeStopped = Promise.all([this.#claimer.loop.stop(), this.#upkeep.stop(), this.#listener.stop(), enqueued])
     await within(settings.waitTimeout, Promise.race([slots.whenNoneRunning(), this.#hurried]))
     for (const attempt of [...slots.held]) this.#executor.interrupt(attempt, 'stop')
     await slots.whenNoneRunning()
     void this.#timeouts.loop.stop()
-    const tidy = async (): Promise<void> => {
-      await intake
+    const finishStop = async (): Promise<void> => {
+      await intakeStopped
       await slots.whenOnlySetAsideHeld()
       if (!(await within(LAST_WAIT_FOR_REFUSED, slots.whenNoneHeld()))) {
         const ids = slots.held.map(({row}) => row.id)
@@ -197,7 +200,7 @@ export class Worker {
       await store.runAsWorker(removeWorker, this.id)
       await this.#timeouts.remove()
     }
-    const inTime = await within(Math.max(settings.leaseTimeout, 5000), tidy()).catch((error: unknown) => {
+    const inTime = await within(Math.max(settings.leaseTimeout, 5000), finishStop()).catch((error: unknown) => {
       reporter.trouble('stopping', error)
       return true
     })

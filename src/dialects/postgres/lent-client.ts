@@ -14,7 +14,7 @@ interface PgConnection extends EventEmitter {
 }
 
 /** The error with which the server ended a connection. pg passes it on only if a statement is in flight. */
-const partingErrors = new WeakMap<PgConnection, Error>()
+const fatalErrors = new WeakMap<PgConnection, Error>()
 const pgConnections = new WeakMap<object, PgConnection | undefined>()
 
 /**
@@ -31,7 +31,7 @@ export function guardLentClient(lent: Kysely<unknown>): Promise<AfterError> {
         if (!pgConnections.get(connection)) {
           ignoreUnhandledLoss(link)
           link.prependListener('errorMessage', (error: Error & {severity?: string}) => {
-            if (error.severity === 'FATAL') partingErrors.set(link, error)
+            if (error.severity === 'FATAL') fatalErrors.set(link, error)
           })
         }
         pgConnections.set(connection, link)
@@ -42,7 +42,7 @@ export function guardLentClient(lent: Kysely<unknown>): Promise<AfterError> {
     return async (error) => {
       const link = pgConnections.get(connection)
       await cutAfterTimeout(link, error)
-      return (link && isLostConnection(error) && partingErrors.get(link)) || error
+      return (link && isLostConnection(error) && fatalErrors.get(link)) || error
     }
   })
 }

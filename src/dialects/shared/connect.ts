@@ -104,7 +104,10 @@ async function connectHost(
   }
 }
 
-/** No error shows a demotion to a connection that only reads, or to a superuser, whom MySQL lets write all the same. */
+/**
+ * Returns a connection's `isOutdated`. It has to ask, because no error shows a demotion to a connection that only
+ * reads, or to a superuser, whom MySQL still lets write.
+ */
 function watchForDemotion(takesWrites: () => Promise<boolean>): () => false | Promise<boolean> {
   let askedAt = monotonicNow()
   return () => {

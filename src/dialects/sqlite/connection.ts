@@ -54,7 +54,10 @@ class SqliteConnection implements Connection {
   constructor(
     private readonly database: BetterSqlite.Database,
     private readonly target: SqliteTarget,
-    /** True for callers' transactions. They stay open across awaits, and a queue of them would never free the lock. */
+    /**
+     * True for callers' transactions. They stay open across awaits, so without pauses a series of them would keep the
+     * lock.
+     */
     private readonly takesTurns: boolean,
   ) {}
 

@@ -11,7 +11,7 @@ import {diagnose} from './diagnose.js'
 import {findKnownFault} from './known-faults.js'
 import {sqliteMigration} from './migration.js'
 import {sqliteProbing} from './probing.js'
-import {mendStatistics} from './statistics.js'
+import {removeMisleadingStatistics} from './statistics.js'
 import {sqliteKysely, sqliteTransactions} from './transactions.js'
 import {rowsOf} from './values.js'
 
@@ -58,7 +58,7 @@ export const sqliteDialect: Dialect = {
   selectHeads,
   claim,
   changeCounter: sql`pragma data_version`,
-  mendStatistics,
+  removeMisleadingStatistics,
   findKnownFault,
   diagnose,
 }

@@ -9,7 +9,7 @@ const FEW_ROWS = 200
  * After an `analyze` of a nearly empty task table, SQLite scans the table to find rows by id, however large it grows.
  * With no statistics it takes the table for a large one, which is what every statement here is written for.
  */
-export function* mendStatistics({tables}: SqlContext): DbOperation<void> {
+export function* removeMisleadingStatistics({tables}: SqlContext): DbOperation<void> {
   if (!(yield* selectOne(sql`select 1 from sqlite_schema where name = 'sqlite_stat1'`))) return
   const ours = sql`sqlite_stat1 where tbl = ${tables.name} collate nocase`
   const few = sql`idx = ${tables.indexName('status')} and cast(stat as integer) < ${FEW_ROWS}`
