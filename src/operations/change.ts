@@ -11,6 +11,7 @@ import {checkText} from '../task/checks.js'
 import {nextTurn} from '../task/host.js'
 import type {CancelOptions} from '../task/operation-options.js'
 import type {ChangeReport, TaskChange} from '../task/reports.js'
+import {changeRows} from './row-locks.js'
 import {BATCH_SIZE, scanCursors} from './scan.js'
 
 /** One kind of change that an operator makes to tasks. */
@@ -71,7 +72,8 @@ export async function applyChange(
       changes.push(...decisions)
       report.changed += decisions.filter(({changed}) => changed).length
     }
-    for (const row of await skippingRefused(change.backwards ? batch.reverse() : batch, apply))
+    const applyAll = (): Promise<RefusedRow[]> => skippingRefused(change.backwards ? batch.reverse() : batch, apply)
+    for (const row of await (dryRun ? applyAll() : changeRows(context, batch, applyAll)))
       changes.push(toRefusedChange(row, statuses.get(row.id) ?? null))
     changes.sort((left, right) => compareIds(left.id, right.id))
     report.refused.push(...changes.filter(({changed}) => !changed))

@@ -17,6 +17,7 @@ import type {PurgeOptions} from '../task/operation-options.js'
 import type {PurgeReport, TaskChange} from '../task/reports.js'
 import {FINISHED_STATUSES} from '../task/status.js'
 import {toRefusedChange} from './change.js'
+import {changeRows} from './row-locks.js'
 import {idsOf, scanCursors, sourcesOf, splitBySize} from './scan.js'
 import {checkBatchOptions, toSelection} from './selecting.js'
 
@@ -52,9 +53,11 @@ export async function purge(
         ids = tasks.map(({id}) => id)
       }
       if (selection.statuses?.some((status) => status !== 'succeeded')) await noteUnsuccessful(context, ids)
-      const rows = await skippingRefused(ids, async (part) => {
-        purged += await run(deleteMatches, selection, part)
-      })
+      const rows = await changeRows(context, ids, () =>
+        skippingRefused(ids, async (part) => {
+          purged += await run(deleteMatches, selection, part)
+        }),
+      )
       if (rows.length > 0) {
         const statuses = await run(readStatuses, ids)
         refused.push(...rows.map((row) => toRefusedChange(row, statuses.get(row.id) ?? null)))

@@ -47,6 +47,27 @@ describeEachDatabase(
       expect(await waiters).toEqual(held)
     })
 
+    test.each(connections)('holds up only the changes of the tasks that it has locked, on $on', async ({lend}) => {
+      const {manager, database} = await openShop(kind, {lend, start: false})
+      const [free, ...locked] = await manager.runMany('ship', range(37))
+      await database.query(`update tasks set task_status = 'failed' where id <> ${free}`)
+      const commit = await keepOpen(manager, (tx) =>
+        Promise.all(locked.map((id) => tx.updateTable('tasks').set({priority: 1}).where('id', '=', id).execute())),
+      )
+      const calls = [
+        async (ids) => (await manager.cancel({ids})).changed,
+        async (ids) => (await manager.rerun({ids})).changed,
+        async (ids) => (await manager.purge({ids, status: 'failed'}, {olderThan: 0})).purged,
+      ]
+      const waiters = Promise.all(locked.map((id, place) => calls[place % calls.length]([id])))
+      // Each round gives the waiters time to reach their rows.
+      for (const _ of range(10)) expect(await manager.countTasks({status: 'failed'})).toBe(locked.length)
+      expect(await manager.cancel({ids: [free]})).toMatchObject({changed: 1})
+      await manager.run('ship', null, {uniqueKey: 'a'})
+      await commit()
+      expect(await waiters).toEqual(locked.map(() => 1))
+    })
+
     test("that repeats a unique key holds up neither plain enqueues nor the key's holder", async () => {
       const {block, entered, release} = blockingTask()
       const {manager} = await openShop(kind, {tasks: [block]})
