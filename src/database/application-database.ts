@@ -1,6 +1,6 @@
 import type {Kysely, Transaction} from 'kysely'
 import {ConnectionError} from '../task/errors.js'
-import {clearTimer, setTimer} from '../task/host.js'
+import {clearTimer, isError, setTimer} from '../task/host.js'
 import {messageOf} from '../task/text.js'
 import type {Borrow} from './borrow.js'
 import type {Query, Role} from './connection.js'
@@ -129,7 +129,7 @@ export class ApplicationDatabase implements Database {
         .catch((cause: unknown) => {
           clearTimer(timer)
           // An error without a code is Kysely's own, such as after `destroy()`. It is no outage, so waiting will not help.
-          if (!(cause instanceof Error && 'code' in cause)) return reject(cause)
+          if (!(isError(cause) && 'code' in cause)) return reject(cause)
           reject(
             new ConnectionError(`Cannot connect to the database ${this.description}: ${messageOf(cause)}`, {cause}),
           )

@@ -1,4 +1,5 @@
 import {InvalidStateError} from '../task/errors.js'
+import {isError} from '../task/host.js'
 import {messageOf, quote} from '../task/text.js'
 import type {Query} from './connection.js'
 import type {Dialect} from './dialect.js'
@@ -205,7 +206,7 @@ function describe(sql: string): string {
 
 /** Adds the earlier failure to the error. The error is changed and not wrapped, since callers look at its code. */
 function addReason(error: unknown, reason: unknown): void {
-  if (!(error instanceof Error) || error.cause !== undefined) return
+  if (!isError(error) || error.cause !== undefined) return
   error.message += `. An earlier statement had failed: ${messageOf(reason)}`
   error.cause = reason
 }

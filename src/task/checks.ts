@@ -1,3 +1,4 @@
+import {types} from 'node:util'
 import {InvalidOptionError} from './errors.js'
 import {TASK_STATUSES, type TaskStatus} from './status.js'
 import {didYouMean, isStorable, quote} from './text.js'
@@ -57,7 +58,7 @@ export function checkInteger(value: unknown, name: string, min: number, max = MA
 }
 
 export function checkDate(value: unknown, name: string): Date {
-  const year = value instanceof Date ? value.getUTCFullYear() : Number.NaN
+  const year = types.isDate(value) ? value.getUTCFullYear() : Number.NaN
   if (!(year >= 1970 && year < 9999)) {
     throw new InvalidOptionError(`${name} must be a valid Date between the years 1970 and 9998, not ${quote(value)}.`)
   }

@@ -1,8 +1,10 @@
 // Timers, clocks and async context that work whatever the application or its test runner has done to the globals.
 // The library takes them from here, and Biome refuses the globals.
+
 import {AsyncResource} from 'node:async_hooks'
 import {performance} from 'node:perf_hooks'
 import timers from 'node:timers'
+import {types} from 'node:util'
 
 /**
  * Returns the real timer, even if a fake was installed before this file loaded. Jest, Vitest and Sinon keep it on
@@ -46,6 +48,11 @@ export function sleep(milliseconds: number, signal?: AbortSignal): Promise<void>
 /** Unlike `instanceof Promise`, this is also right if the global `Promise` was replaced, or is another realm's. */
 export function isPromise<T>(value: T | Promise<T>): value is Promise<T> {
   return typeof (value as Partial<Promise<T>> | null | undefined)?.then === 'function'
+}
+
+/** Unlike `instanceof Error`, this also accepts another realm's error. Under Jest, all of Node's own errors are such. */
+export function isError(value: unknown): value is Error {
+  return value instanceof Error || types.isNativeError(value)
 }
 
 const emptyContext = new AsyncResource('task-cli')

@@ -1,4 +1,5 @@
 import {randomUUID} from 'node:crypto'
+import {types} from 'node:util'
 import {InvalidArgumentError} from './errors.js'
 import {isStorable} from './text.js'
 
@@ -97,7 +98,8 @@ interface Traversal {
 }
 
 function checkValue(given: unknown, traversal: Traversal): void {
-  if (given instanceof Date && Number.isNaN(given.getTime())) throw unsupportedValue('an invalid Date', traversal)
+  if (hasToJson(given) && types.isDate(given) && Number.isNaN(given.getTime()))
+    throw unsupportedValue('an invalid Date', traversal)
   const value = hasToJson(given) ? given.toJSON() : given
   if (typeof value === 'string' || typeof value === 'boolean' || value === null) return
   if (typeof value === 'bigint' || isLongInteger(value) || Object.is(value, -0)) traversal.hasSpecialNumbers = true

@@ -1,4 +1,4 @@
-import {isPromise} from './host.js'
+import {isError, isPromise} from './host.js'
 
 /** The structured data of one log line. */
 export type LogFields = Record<string, unknown>
@@ -82,7 +82,7 @@ export function guardLogger(open: () => Logger, bound: LogFields = {}): GuardedL
   const method = (level: LogLevel): LogMethod => {
     return (first: string | LogFields, message: string = '') => {
       if (typeof first === 'string') use((opened) => opened[level]({...bound}, first))
-      else use((opened) => opened[level]({...bound, ...(first instanceof Error ? {err: first} : first)}, message))
+      else use((opened) => opened[level]({...bound, ...(isError(first) ? {err: first} : first)}, message))
     }
   }
   return {

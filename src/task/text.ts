@@ -1,4 +1,5 @@
 import {distance as distanceBetween} from 'fastest-levenshtein'
+import {isError} from './host.js'
 
 const UNSTORABLE = /\0|\p{Surrogate}/u
 const EVERY_UNSTORABLE = new RegExp(UNSTORABLE, 'gu')
@@ -46,7 +47,8 @@ export function closestWord(word: string, candidates: Iterable<string>): string 
 
 /** Returns the message of anything that was thrown. */
 export function messageOf(error: unknown): string {
+  if (!isError(error)) return String(error)
   // Node reports a host with several addresses as an AggregateError with no message.
-  if (error instanceof AggregateError && error.errors.length > 0) return messageOf(error.errors[0])
-  return error instanceof Error ? error.message : String(error)
+  const {errors} = error as Partial<AggregateError>
+  return error.name === 'AggregateError' && errors?.length ? messageOf(errors[0]) : error.message
 }

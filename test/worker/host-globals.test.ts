@@ -1,4 +1,7 @@
 import {AsyncLocalStorage} from 'node:async_hooks'
+import {runInNewContext} from 'node:vm'
+import {Kysely, PostgresDialect} from 'kysely'
+import {TaskManager} from 'task-cli'
 import {expect, onTestFinished, test, vi} from 'vitest'
 import {createDatabase, createManager, describeEachDatabase, projectFolder, runNode} from '../support/index.js'
 
@@ -54,6 +57,20 @@ describeEachDatabase("the host's globals", (kind) => {
     const ids = [await manager.run(echo, 1), await manager.transaction(() => manager.run(echo, 2, {uniqueKey: 'a'}))]
     expect([await manager.waitFor(ids[0]), await manager.waitFor(ids[1])]).toEqual([1, 2])
   })
+})
+
+test("another realm's errors and dates count as such, as Node's own must under Jest", async () => {
+  const refused = runInNewContext(
+    "Object.assign(new AggregateError([new Error('connect ECONNREFUSED')]), {code: 'ECONNREFUSED'})",
+  )
+  const database = new Kysely({dialect: new PostgresDialect({pool: () => Promise.reject(refused)})})
+  const failure = {code: 'CONNECTION_FAILED', message: expect.stringMatching(/: connect ECONNREFUSED$/)}
+  await expect(new TaskManager({database}).run(echo)).rejects.toMatchObject(failure)
+
+  const manager = await createManager(await createDatabase('sqlite'))
+  const id = await manager.run(echo, 1, {runAt: runInNewContext('new Date(4e12)')})
+  expect(await manager.getTask(id)).toMatchObject({runAt: new Date(4e12)})
+  await expect(manager.run(echo, runInNewContext('new Date(NaN)'))).rejects.toThrow('an invalid Date')
 })
 
 test('a request that loads the library leaves nothing in its handlers', async () => {

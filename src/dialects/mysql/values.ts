@@ -1,3 +1,4 @@
+import {types} from 'node:util'
 import {MysqlQueryCompiler} from 'kysely'
 import {compilerOf, literal, type TextLiterals} from '../../database/compile.js'
 import type {QueryResult} from '../../database/connection.js'
@@ -29,7 +30,7 @@ export function decodeBytes(result: QueryResult): QueryResult {
     for (const column in row) {
       const value = row[column]
       if (Buffer.isBuffer(value)) row[column] = value.toString()
-      else if (value instanceof Uint8Array) row[column] = Buffer.from(value).toString()
+      else if (typeof value === 'object' && types.isUint8Array(value)) row[column] = Buffer.from(value).toString()
     }
   }
   return result

@@ -1,5 +1,6 @@
 import type {Query} from '../../database/connection.js'
 import type {Driver, DriverError, Fault, Reason} from '../../database/driver.js'
+import {isError} from '../../task/host.js'
 import {messageOf} from '../../task/text.js'
 import {serverConnector} from '../shared/connect.js'
 import type {ServerTarget} from '../shared/server-url.js'
@@ -82,5 +83,5 @@ export function isLostConnection(error: unknown): boolean {
 
 /** Returns whether pg's `query_timeout` has passed. The server does not know that, and still runs the statement. */
 export function isReadTimeout(error: unknown): boolean {
-  return error instanceof Error && error.message === 'Query read timeout'
+  return isError(error) && error.message === 'Query read timeout'
 }
