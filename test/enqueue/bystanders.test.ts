@@ -152,6 +152,23 @@ describeEachDatabase(
       expect(await other.countTasks({status: 'initialized'})).toBe(2)
     })
 
+    test('keeps its error, and blocks the key for nobody, if its ORM refuses all further statements', async () => {
+      const {manager, database} = await openShop(kind, {start: false})
+      const connection = await database.connect()
+      const deadlock = new Error('Deadlock found')
+      let hasEnded = false
+      const runSql = async (text) => {
+        if (hasEnded) throw new Error('The transaction has been rolled back.')
+        if (!/^\s*insert/.test(text)) return connection.query(text)
+        hasEnded = true
+        await connection.query('rollback')
+        throw deadlock
+      }
+      await connection.query('begin')
+      await expect(manager.runWithTx({runSql}, 'ship', 1, {uniqueKey: 'a'})).rejects.toBe(deadlock)
+      expect(await manager.getTask(await manager.run('ship', 2, {uniqueKey: 'a'}))).toMatchObject({argument: 2})
+    })
+
     test.each(connections)("leaves the key free after its task's timeout, on $on", async ({lend}) => {
       const enqueue = (_, task) => task.transaction(() => task.run('ship', null, {uniqueKey: 'a'}))
       const {manager, database} = await openShop(kind, {lend, tasks: [{key: 'book', timeout: 300, handler: enqueue}]})

@@ -16,7 +16,8 @@ import {KeyIsBusyError, type KeyWait, type ReadElsewhere} from './waiting.js'
  * holder is therefore looked for first, and the insert is made only if the key is free. The unique index still decides.
  *
  * Enqueues of one key take a named lock, so that none inserts between another's read and its insert. The lock also
- * keeps InnoDB from deadlocking several waiters when the holder rolls back.
+ * keeps InnoDB from deadlocking several waiters when the holder rolls back. Nobody waits for it without end: an
+ * ORM that has ended its transaction refuses the statement that releases the lock, and its connection then keeps it.
  */
 
 const KEY_LOCK_SECONDS = 5
@@ -49,10 +50,18 @@ export function* insertOnMysql(db: SqlContext, task: NewTask, holder: Sql, wait:
   try {
     if (wait.inCallersTransaction) return yield* insertOrWait(db, task, holder, seen, wait.readElsewhere)
     if (seen !== undefined) return {id: seen, created: false}
-    if (!hasLock) throw new KeyIsBusyError()
+    if (!hasLock && (wait.waited ?? 0) < KEY_LOCK_SECONDS * 1000) throw new KeyIsBusyError()
     return yield* insertUnlessBusy(db, task, holder)
   } finally {
-    if (hasLock) yield sql`do release_lock(${keyLock})`
+    if (hasLock) yield* release(keyLock)
+  }
+}
+
+function* release(keyLock: Sql): DbOperation<void> {
+  try {
+    yield sql`do release_lock(${keyLock})`
+  } catch {
+    // This must not hide the insert's result or error, such as a deadlock that the caller would retry.
   }
 }
 

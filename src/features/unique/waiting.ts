@@ -4,7 +4,7 @@ import {Turns} from '../../database/turns.js'
 import {jittered, within} from '../../runtime/timing.js'
 import type {Store} from '../../store/store.js'
 import {TaskCliError} from '../../task/errors.js'
-import {sleep} from '../../task/host.js'
+import {monotonicNow, sleep} from '../../task/host.js'
 
 const LONGEST_PAUSE = 500
 /** How long to wait for a second connection. An application's pool may be full of transactions that each want one. */
@@ -15,9 +15,10 @@ export type ReadElsewhere = <T>(read: (db: SqlContext) => DbOperation<T>) => Pro
 
 /**
  * What an enqueue does if an open transaction holds its unique key. In a caller's transaction it waits there. On a
- * connection that others share it throws `KeyIsBusyError`.
+ * connection that others share it throws `KeyIsBusyError`. `waited` is the milliseconds since its first try.
  */
-export type KeyWait = {inCallersTransaction: true; readElsewhere: ReadElsewhere} | {inCallersTransaction: false}
+export type KeyWait =
+  {inCallersTransaction: true; readElsewhere: ReadElsewhere} | {inCallersTransaction: false; waited?: number}
 
 /** Nothing was inserted, because an open transaction holds a unique key. Only `KeyWaiters` sees this error. */
 export class KeyIsBusyError extends TaskCliError {
@@ -37,7 +38,8 @@ export class KeyWaiters {
 
   /** Calls `insert` until no key is busy. Waiters hold no connection, and their retries take turns on one. */
   async outsideTransaction<T>(insert: (wait: KeyWait) => Promise<T>): Promise<T> {
-    const once = (): Promise<T> => insert({inCallersTransaction: false})
+    const began = monotonicNow()
+    const once = (): Promise<T> => insert({inCallersTransaction: false, waited: monotonicNow() - began})
     for (let tries = 0; ; tries++) {
       try {
         return await (tries === 0 ? once() : this.#retries.take(once))
