@@ -8,7 +8,7 @@ export default defineConfig({
   resolve: {alias: [{find: /^task-cli$/, replacement: `${dist}src/index.js`}]},
   test: {
     include: ['test/**/*.test.ts'],
-    exclude: ['test/package/**'],
+    exclude: ['test/package/**', 'test/orms/**'],
     globalSetup: 'test/support/global-setup.ts',
     // Node itself loads the built package, as it does for a user: it starts a worker thread from its own files.
     server: {deps: {external: [new RegExp(`^${dist.replace(/[^\w/]/g, '\\$&')}`)]}},

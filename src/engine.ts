@@ -52,7 +52,7 @@ export class Engine implements Runtime, OperatorHost {
       : new Store(this.#applicationDatabase, settings.table)
     this.store.onMisplaced = (message) => this.reporter.log.warn(message)
     this.store.onKnownFault = (message) => this.reporter.log.warn(message)
-    this.transactions = new Transactions(this, this.#applicationDatabase)
+    this.transactions = new Transactions(this, this.#applicationDatabase, options.database)
     this.enqueuer = new Enqueuer(this, this.transactions, () => this.worker)
     this.#broadcaster = new Broadcaster(this.store)
     this.#signal = options.signal
@@ -115,6 +115,7 @@ export class Engine implements Runtime, OperatorHost {
       await this.worker?.stop(this.enqueuer.drained())
       this.worker = undefined
       await this.enqueuer.drained()
+      this.enqueuer.foreignCommits.stop()
       await this.#broadcaster.drained()
       this.#applicationDatabase.close()
       if (!wait) this.#hurriedStops--

@@ -52,6 +52,7 @@ export type {
   ScheduleOptions,
   WaitOptions,
 } from './task/operation-options.js'
+export type {Orm, TransactionOf} from './task/orm.js'
 export type {AbnormalReason, HistoryEntry, StoredTask, TaskDetail, TaskRecord, Waiting} from './task/record.js'
 export type {
   ChangeReport,

@@ -2,7 +2,6 @@ import type {Transaction} from 'kysely'
 import type {DatabaseKind} from './database/connection.js'
 import type {ForeignTransaction} from './database/foreign-transaction.js'
 import {Engine} from './engine.js'
-import type {TransactionCallback} from './enqueue/transactions.js'
 import {poll, waitFor} from './operations/wait.js'
 import {Operator} from './operator.js'
 import {checkOptionNames, checkType, type TaskId} from './task/checks.js'
@@ -12,6 +11,7 @@ import {InvalidOptionError, InvalidStateError} from './task/errors.js'
 import type {TaskEvents} from './task/events.js'
 import type {JsonText} from './task/json.js'
 import type {WaitOptions} from './task/operation-options.js'
+import type {OrmTransactionParameters} from './task/orm.js'
 import type {Health, WorkReport} from './task/reports.js'
 import type {RunOptions} from './task/run-options.js'
 import type {TaskManagerOptions} from './task/settings.js'
@@ -125,6 +125,11 @@ export class TaskManager<Tables = UntypedTables> extends Operator {
   }
 
   /**
+   * Like `transaction(callback)`, but the transaction is opened through `db`, the client of the application's ORM. `tx`
+   * is that ORM's own transaction. A write that does not use `tx` commits on its own.
+   */
+  transaction<Result, Client = unknown>(...parameters: OrmTransactionParameters<Client, Result>): Promise<Result>
+  /**
    * Runs the callback in a transaction, and returns the callback's result. Tasks that the callback enqueues can start
    * right after the commit. A nested call uses a savepoint.
    *
@@ -136,8 +141,12 @@ export class TaskManager<Tables = UntypedTables> extends Operator {
    * })
    * ```
    */
-  transaction<Result>(callback: (tx: Transaction<Tables>) => Result | Promise<Result>): Promise<Result> {
-    return this.#engine.transactions.run(callback as TransactionCallback<Result>)
+  // `_Client` is unused, but a stand-in for this method gets its types only if both overloads have the same parameters.
+  transaction<Result, _Client = unknown>(
+    callback: (tx: Transaction<Tables>) => Result | Promise<Result>,
+  ): Promise<Result>
+  transaction(...parameters: unknown[]): Promise<unknown> {
+    return this.#engine.transactions.run(parameters)
   }
 
   /**

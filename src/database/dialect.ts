@@ -2,7 +2,7 @@ import type {Kysely, Dialect as KyselyDialect} from 'kysely'
 import type {Finding} from '../task/reports.js'
 import type {TableClock} from './clock.js'
 import type {Compile, Sql} from './compile.js'
-import type {DatabaseKind, Query, QueryResult, Statement} from './connection.js'
+import type {DatabaseKind, MaybePromise, Query, QueryResult, Statement, Target} from './connection.js'
 import type {DriverError, Fault} from './driver.js'
 import type {Expressions, Rowset} from './expressions.js'
 import type {DbOperation} from './operation.js'
@@ -33,6 +33,7 @@ export interface Dialect extends Expressions {
   /** Selects as `name` the schema or database in which this session finds the task table. Temporary tables do not count. */
   schemaOf(tables: Tables): Sql
   readonly transactions: TransactionSupport
+  readonly identity: IdentitySupport
   readonly kysely: KyselySupport
   readonly migration: MigrationSupport
   readonly probing: ProbingSupport
@@ -89,8 +90,24 @@ export interface TransactionSupport {
   readonly namedLocks?: {isTakenBy(sql: string): boolean; readonly releaseAll: string}
   /** Cancels the statements that other connections of this user are running, if their text holds `tag`. */
   readonly cancelTagged?: (tag: string) => DbOperation<void>
+  /** For statements whose text we cannot tag. `mark` runs first in their transaction, and `cancel` on another connection. */
+  readonly cancellation?: {mark(): DbOperation<string>; cancel(mark: string): DbOperation<void>}
   /** Returns undefined unless `handle` is a pool or a connection of this database's npm package. */
   recognize(handle: object): DriverHandle | 'pool' | undefined
+}
+
+/** Tells whether a caller's connection leads to the manager's database. */
+export interface IdentitySupport {
+  /** Returns a phrase that names this session's database, and no other. */
+  identify(): DbOperation<string>
+  /** Returns the same phrase without a connection, if the target alone tells. */
+  identifyTarget?(target: Target): string
+  /** Present if several servers can take writes for one database. Returns undefined for a server that is alone. */
+  identifyCluster?(): DbOperation<string | undefined>
+  /** Present if the database is a file. Rejects if the session opens it in a way that is unsafe beside ours. */
+  checkLibrary?(session: {run<T>(operation: () => DbOperation<T>): MaybePromise<T>}, subject: string): Promise<void>
+  /** Returns whether this database gives that error for a statement that was written for another. */
+  isSyntaxError(error: DriverError): boolean
 }
 
 /** A connection that the application opened with the database's npm package. */

@@ -2,6 +2,7 @@ import {ConnectionError, DatabaseError, TaskCliError} from '../task/errors.js'
 import {messageOf} from '../task/text.js'
 import type {DriverError, Fault, Reason} from './driver.js'
 import {DRIVERS} from './drivers.js'
+import {driverErrorIn} from './wrapped-errors.js'
 
 const NETWORK_ERROR = /^E(CONN\w+|PIPE|TIMEDOUT|HOSTUNREACH|NETUNREACH|NOTFOUND|AI_AGAIN)$/
 
@@ -15,6 +16,18 @@ export function classify(error: unknown): Fault {
     if (fault) return fault
   }
   return NETWORK_ERROR.test(String(details.code)) ? 'unavailable' : 'other'
+}
+
+/** The codes and names with which Prisma, postgres.js, Knex and Sequelize say that they have no connection. */
+const ORM_HAS_NO_CONNECTION =
+  /^(P100[128]|P1017|P2024|CONNECT_TIMEOUT|CONNECTION_CLOSED|KnexTimeoutError|SequelizeConnectionAcquireTimeoutError)$/
+
+/** Like `classify`, for an error that has come through an ORM, which may have wrapped the driver's. */
+export function classifyWrapped(error: unknown): Fault {
+  if (error instanceof TaskCliError || typeof error !== 'object' || error === null) return classify(error)
+  const {code, name, cause} = error as Error & {code?: unknown}
+  if ([code, name].some((word) => typeof word === 'string' && ORM_HAS_NO_CONNECTION.test(word))) return 'unavailable'
+  return [error, driverErrorIn(error), cause].map(classify).find((fault) => fault !== 'other') ?? 'other'
 }
 
 /** Returns the cause of a driver's error or of one of ours, if that cause has a remedy of its own. */

@@ -1,11 +1,15 @@
 import {type Kysely, sql} from 'kysely'
+import type {RecognizedOrm} from '../orms/list.js'
 import {InvalidOptionError, InvalidStateError} from '../task/errors.js'
-import {andThen, type Query} from './connection.js'
+import type {Orm} from '../task/orm.js'
+import {andThen, type MaybePromise, type Query} from './connection.js'
 import type {Dialect, DriverHandle, SqlContext} from './dialect.js'
 import {DIALECTS, dialectOf} from './dialects.js'
 import {isKysely, queryThrough} from './kysely-handles.js'
 import {type DbOperation, selectOne} from './operation.js'
+import {queryThroughOrm} from './orm-statements.js'
 import {fromDriverResult} from './result.js'
+import type {SameDatabase} from './same-database.js'
 import {type Session, type SqlTarget, transactionSession} from './session.js'
 import {hiddenTableError} from './transaction-guard.js'
 import {Turns} from './turns.js'
@@ -19,26 +23,28 @@ export interface TransactionAdapter {
   runSql(sql: string): unknown
 }
 
-/** A Kysely transaction, a `pg` client, a `mysql2` connection, a `better-sqlite3` database, or an adapter. */
-export type ForeignTransaction =
-  | TransactionAdapter
-  | {readonly isTransaction: boolean}
-  | {query(sql: never, ...rest: never[]): unknown}
-  | {readonly inTransaction: boolean}
+/** An ORM's transaction, a `pg` client, a `mysql2` connection, a `better-sqlite3` database, or an adapter. */
+export type ForeignTransaction = TransactionAdapter | object
 
 export interface JoinedTransaction extends Omit<DriverHandle, 'query'> {
   session: Session
+  /** Checks, until it has passed once, that the transaction is on the manager's database. */
+  verify?: ((sameDatabase: SameDatabase) => MaybePromise<void>) | undefined
 }
 
 const adapterTurns = new WeakMap<SqlTarget, Turns>()
 const joined = new WeakMap<SqlTarget, WeakMap<object, JoinedTransaction>>()
 
 /** The same handle always gets the same session, so that concurrent calls on the handle take turns. */
-export function joinTransaction(target: SqlTarget, handle: ForeignTransaction): JoinedTransaction {
+export function joinTransaction(
+  target: SqlTarget,
+  handle: ForeignTransaction,
+  found: RecognizedOrm | undefined,
+): JoinedTransaction {
   if (typeof handle !== 'function' && (typeof handle !== 'object' || handle === null)) throw unknownHandle()
+  refuseClient(found)
   const known = joined.get(target) ?? new WeakMap<object, JoinedTransaction>()
-  const transaction =
-    known.get(handle) ?? (isAdapter(handle) ? joinAdapter(target, handle) : joinHandle(target, handle))
+  const transaction = known.get(handle) ?? join(target, handle, found)
   joined.set(target, known.set(handle, transaction))
   if (transaction.isInTransaction() === false) throw notInTransaction()
   return transaction
@@ -54,6 +60,35 @@ export function* checkJoined({dialect, tables}: SqlContext, transaction: JoinedT
 
 function notInTransaction(): InvalidStateError {
   return new InvalidStateError('What runWithTx was given is not in a transaction, so the task would commit on its own.')
+}
+
+/** Throws if `runWithTx` was given the object that opens an ORM's transactions. */
+export function refuseClient(found: RecognizedOrm | undefined): void {
+  if (found?.role !== 'client') return
+  throw new InvalidOptionError(
+    `runWithTx was given a ${found.orm.name} client, not an open transaction, so the task would commit on its own. Pass the tx that its transaction gives you, or call manager.transaction(db, (tx) => …).`,
+  )
+}
+
+function join(target: SqlTarget, handle: object, found: RecognizedOrm | undefined): JoinedTransaction {
+  if (found) return joinOrm(target, handle, found.orm)
+  return isAdapter(handle) ? joinAdapter(target, handle) : joinHandle(target, handle)
+}
+
+function joinOrm(target: SqlTarget, tx: object, orm: Orm): JoinedTransaction {
+  const {kind, compileInline} = target.dialect
+  const session = transactionSession(target, queryThroughOrm(orm, tx, kind), compileInline)
+  const isSynchronous = orm.isSynchronous?.(tx) === true
+  const subject = `The ${orm.name} transaction`
+  return {
+    session,
+    isSynchronous,
+    isInTransaction: () => orm.isOpen?.(tx),
+    verify: (same) =>
+      andThen(same.check(session, subject, isSynchronous), () =>
+        isSynchronous ? undefined : same.checkLibrary(session, subject),
+      ),
+  }
 }
 
 function isAdapter(handle: object): handle is TransactionAdapter {
@@ -94,7 +129,9 @@ function* identifyConnection(dialect: Dialect): DbOperation<string> {
 function joinHandle(target: SqlTarget, handle: object): JoinedTransaction {
   const {dialect, found} = isKysely(handle) ? recognizeKysely(handle) : recognizeDriver(handle)
   if (found === 'pool') {
-    throw new InvalidOptionError('runWithTx was given a pool, not a transaction, so the task would commit on its own.')
+    throw new InvalidOptionError(
+      'runWithTx was given a pool, not a transaction, so the task would commit on its own. Pass a connection that is in a transaction, or call manager.run.',
+    )
   }
   if (dialect !== target.dialect) {
     throw new InvalidOptionError(
@@ -102,7 +139,8 @@ function joinHandle(target: SqlTarget, handle: object): JoinedTransaction {
     )
   }
   const {query, ...rest} = found
-  return {...rest, session: transactionSession(target, query)}
+  const session = transactionSession(target, query)
+  return {...rest, session, verify: (same) => same.check(session, 'The transaction', rest.isSynchronous)}
 }
 
 interface Recognized {
@@ -133,6 +171,6 @@ function isThenable(value: unknown): value is PromiseLike<unknown> {
 
 function unknownHandle(): InvalidOptionError {
   return new InvalidOptionError(
-    'runWithTx takes a Kysely transaction, a pg client, a mysql2 connection, a better-sqlite3 database, or {runSql}.',
+    'runWithTx takes a Kysely transaction, a pg client, a mysql2 connection, a better-sqlite3 database, or {runSql}. It also takes a transaction of Drizzle, Prisma, TypeORM, Sequelize, Knex, MikroORM or postgres.js, and the orms option adds others.',
   )
 }

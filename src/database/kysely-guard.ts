@@ -4,6 +4,7 @@ import {setTimer, sleep} from '../task/host.js'
 import type {Query} from './connection.js'
 import type {Database} from './database.js'
 import {Loan} from './kysely-driver.js'
+import type {DbOperation} from './operation.js'
 import {fromDriverResult} from './result.js'
 import {startOfStatement} from './sql-text.js'
 import type {Tables} from './tables.js'
@@ -37,7 +38,8 @@ export async function withGuard<T>(
   const query: Query = async ({sql, parameters}) =>
     fromDriverResult(await executeQuery.call(connection, CompiledQuery.raw(sql, [...parameters])))
   const guard = new TransactionGuard(database.dialect, query, tables)
-  const tag = signal && database.dialect.transactions.cancelTagged && tagOf(connection)
+  const {cancelTagged} = database.dialect.transactions
+  const tag = signal && cancelTagged && tagOf(connection)
   let inFlight = 0
 
   connection.executeQuery = async <Row>(compiled: CompiledQuery, ...rest: []) => {
@@ -69,7 +71,12 @@ export async function withGuard<T>(
     if (signal?.aborted) {
       if (connection instanceof Loan) setTimer(() => connection.cut(), ROLLBACK_WAIT).unref()
       // The rollback has to wait for a statement that is still running.
-      if (tag) await cancelTagged(database, tag, () => inFlight > 0)
+      if (tag)
+        await cancelWhile(
+          database,
+          () => cancelTagged(tag),
+          () => inFlight > 0,
+        )
     }
     await guard.releaseNamedLocks()
     // The caller must learn of a commit, even if the callback has caught this error and thrown another.
@@ -79,7 +86,12 @@ export async function withGuard<T>(
   }
 }
 
-function untilAborted<T>(signal: AbortSignal | undefined, guard: TransactionGuard, work: () => Promise<T>): Promise<T> {
+/** Rejects as soon as `signal` is aborted, and ends the guard's transaction with the signal's reason. */
+export function untilAborted<T>(
+  signal: AbortSignal | undefined,
+  guard: TransactionGuard,
+  work: () => Promise<T>,
+): Promise<T> {
   if (!signal) return work()
   return new Promise((resolve, reject) => {
     signal.throwIfAborted()
@@ -112,14 +124,18 @@ function withTag(sql: string, tag: string): string {
   return `${sql.slice(0, start)}${tag} ${sql.slice(start)}`
 }
 
-async function cancelTagged(database: Database, tag: string, isRunning: () => boolean): Promise<void> {
-  const cancel = database.dialect.transactions.cancelTagged
+/** Runs `cancel` on another connection, a few times if need be, until the statement has stopped running. */
+export async function cancelWhile(
+  database: Database,
+  cancel: () => DbOperation<void>,
+  isRunning: () => boolean,
+): Promise<void> {
   // An application's pool may be full of stuck transactions, but the heartbeat keeps a connection of it.
   const session = database.session(database.target ? 'worker' : 'heartbeat')
   for (const pause of CANCEL_PAUSES) {
-    if (!cancel || !isRunning()) return
+    if (!isRunning()) return
     try {
-      await session.run(() => cancel(tag))
+      await session.run(cancel)
     } catch {
       // The statement has ended meanwhile, or the server is away. The rollback then waits for it.
     }

@@ -13,6 +13,14 @@ export interface TransactionHook {
   rolledBack(): unknown
 }
 
+/** Returns what tells workers of a task that has been committed. */
+export function wakeUpFor(task: NewTask): WakeUp {
+  const {key, priority, due} = task
+  return due || needsBackgroundJob(task)
+    ? {dueWork: true, scan: due !== null && 'at' in due}
+    : {ready: [[key, priority]]}
+}
+
 /**
  * The commit hook. Tasks that this process can start at once get a slot and are inserted as running in its worker's
  * name, so that they need no claim. For the rest, workers are woken.
@@ -42,14 +50,11 @@ export class CommitHook implements TransactionHook {
 
   inserted(tasks: readonly NewTask[], results: readonly Inserted[]): void {
     for (const [place, task] of tasks.entries()) {
-      const {key, argument, context, extra, priority, due, workerId} = task
+      const {key, argument, context, extra, priority, workerId} = task
       const {id, created} = results[place] as Inserted
       if (!created) continue
       if (workerId === null) {
-        this.#wakeUp ??=
-          due || needsBackgroundJob(task)
-            ? {dueWork: true, scan: due !== null && 'at' in due}
-            : {ready: [[key, priority]]}
+        this.#wakeUp ??= wakeUpFor(task)
         continue
       }
       this.hooked.set(id, {

@@ -1,14 +1,16 @@
-import {andThen} from '../database/connection.js'
-import {classify} from '../database/faults.js'
-import {checkJoined, type ForeignTransaction, joinTransaction} from '../database/foreign-transaction.js'
+import {andThen, type MaybePromise} from '../database/connection.js'
+import {classifyWrapped} from '../database/faults.js'
+import {checkJoined, type ForeignTransaction, joinTransaction, refuseClient} from '../database/foreign-transaction.js'
 import {enqueueTasks, KeyWaiters, mayWaitToInsert} from '../features/at-enqueue.js'
+import {findOrm, type RecognizedOrm} from '../orms/list.js'
 import type {Runtime} from '../runtime/runtime.js'
 import type {Inserted, NewTask} from '../store/insertion.js'
 import {InvalidOptionError} from '../task/errors.js'
 import {isPromise} from '../task/host.js'
 import type {Worker} from '../worker/worker.js'
-import {CommitHook, type TransactionHook} from './commit-hook.js'
+import {CommitHook, type TransactionHook, wakeUpFor} from './commit-hook.js'
 import {DryRunHook} from './dry-run.js'
+import {ForeignCommits} from './foreign-commits.js'
 import {type EnqueueRequest, prepareTasks} from './prepare.js'
 import {SharedInserts} from './shared-inserts.js'
 import type {TransactionScope} from './transaction-scope.js'
@@ -29,6 +31,7 @@ function checkIds(inserted: Inserted[], count: number): Inserted[] {
 
 /** Stores tasks: on their own, in a transaction of the manager's, or in one that the application opened. */
 export class Enqueuer {
+  readonly foreignCommits: ForeignCommits
   readonly #shared: SharedInserts
   readonly #waiters: KeyWaiters
   readonly #recentIds = new Array<string>(REMEMBERED_IDS)
@@ -41,6 +44,7 @@ export class Enqueuer {
     private readonly transactions: Transactions,
     private readonly currentWorker: () => Worker | undefined,
   ) {
+    this.foreignCommits = new ForeignCommits(runtime)
     this.#shared = new SharedInserts(runtime.store)
     this.#waiters = new KeyWaiters(runtime.store)
   }
@@ -60,12 +64,14 @@ export class Enqueuer {
   enqueueWith(handle: ForeignTransaction, request: EnqueueRequest): Promise<string[]> {
     const own = this.transactions.joinHandle(handle, (scope) => this.#enqueueIn(scope, request))
     if (own) return own
-    // A dry run cannot learn how someone else's transaction ends.
-    if (this.runtime.settings.dryRun) return this.#enqueueAlone(request)
-    if (typeof (handle as {inTransaction?: unknown} | null)?.inTransaction === 'boolean') {
-      return Promise.resolve(this.#enqueueForeign(handle, request))
-    }
-    return (async () => this.#enqueueForeign(handle, request))()
+    const {orms, dryRun} = this.runtime.settings
+    const found = findOrm(handle, orms)
+    const enqueue = (): string[] | Promise<string[]> =>
+      dryRun ? this.#enqueueDry(found, request) : this.#enqueueForeign(handle, found, request)
+    const isSynchronous = found
+      ? found.orm.isSynchronous?.(handle)
+      : typeof (handle as {inTransaction?: unknown} | null)?.inTransaction === 'boolean'
+    return isSynchronous ? Promise.resolve(enqueue()) : (async () => enqueue())()
   }
 
   /** Returns whether this manager enqueued the task a moment ago, which shows that it existed. */
@@ -120,7 +126,7 @@ export class Enqueuer {
         : transaction.reserveSlots((promised) => new CommitHook(runtime, this.currentWorker(), tasks, promised))
       const insert = (): Promise<Inserted[]> => transaction.run(enqueueTasks, tasks, this.#waiters.inTransaction)
       const ids = await this.#insert(hook, tasks, insert).catch((error: unknown) => {
-        if (classify(error) === 'conflict') transaction.guard.end(error)
+        if (classifyWrapped(error) === 'conflict') transaction.guard.end(error)
         throw error
       })
       transaction.add(hook)
@@ -129,26 +135,48 @@ export class Enqueuer {
     })
   }
 
-  #enqueueForeign(handle: ForeignTransaction, request: EnqueueRequest): string[] | Promise<string[]> {
+  #enqueueForeign(
+    handle: ForeignTransaction,
+    found: RecognizedOrm | undefined,
+    request: EnqueueRequest,
+  ): string[] | Promise<string[]> {
     const {store} = this.runtime
-    const joined = joinTransaction(store.database, handle)
+    const joined = joinTransaction(store.database, handle, found)
     const prepared = prepareTasks(this.runtime, request)
     if (joined.isSynchronous && isPromise(prepared)) {
       prepared.catch(() => {})
       throw new InvalidOptionError('An asynchronous schema cannot be checked inside a better-sqlite3 transaction.')
     }
     const wait = this.#waiters.inTransaction
-    const inserted = andThen(prepared, (tasks) =>
-      store.runForCaller(joined.session, function* (db) {
+    const insert = (tasks: NewTask[]): MaybePromise<Inserted[]> => {
+      joined.verify = undefined
+      return store.runForCaller(joined.session, function* (db) {
         yield* checkJoined(db, joined)
         return checkIds(yield* enqueueTasks(db, tasks, wait), tasks.length)
-      }),
-    )
-    return andThen(inserted, (results) => {
-      // We will not be told of the commit, so the local worker scans often for a while.
-      this.currentWorker()?.wake({scan: true})
-      return idsOf(results)
+      })
+    }
+    return andThen(prepared, (tasks) => {
+      const inserted = andThen(joined.verify?.(store.sameDatabase), () => insert(tasks))
+      return andThen(inserted, (results) => {
+        this.#wakeAfterCommit(tasks, results)
+        return idsOf(results)
+      })
     })
+  }
+
+  #wakeAfterCommit(tasks: readonly NewTask[], results: readonly Inserted[]): void {
+    // Without a channel, only this process's worker can be woken.
+    if (!this.runtime.store.dialect.channel && !this.currentWorker()) return
+    const place = results.findIndex(({created}) => created)
+    const [task, result] = [tasks[place], results[place]]
+    if (task && result) this.foreignCommits.watch(result.id, wakeUpFor(task))
+  }
+
+  /** A dry run cannot learn how someone else's transaction ends. An ORM's savepoint ends with the manager's transaction. */
+  #enqueueDry(found: RecognizedOrm | undefined, request: EnqueueRequest): Promise<string[]> {
+    refuseClient(found)
+    const isSavepoint = found && this.transactions.current?.source.isKysely === false
+    return isSavepoint ? this.enqueue(request) : this.#enqueueAlone(request)
   }
 
   async #insert(hook: TransactionHook, tasks: NewTask[], insert: () => Promise<Inserted[]>): Promise<string[]> {

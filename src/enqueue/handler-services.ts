@@ -1,4 +1,4 @@
-import {classify} from '../database/faults.js'
+import {classifyWrapped} from '../database/faults.js'
 import {isRowRefusal} from '../database/refusals.js'
 import {MAX_CONFLICTS, pauseAfterConflict} from '../database/session.js'
 import {CommittedEarlyError} from '../database/transaction-guard.js'
@@ -10,7 +10,7 @@ import type {Attempt, HandlerServices} from '../worker/attempt.js'
 import type {Worker} from '../worker/worker.js'
 import type {Enqueuer} from './enqueuer.js'
 import type {OpenTransaction} from './open-transaction.js'
-import type {TransactionCallback, Transactions} from './transactions.js'
+import type {Transactions} from './transactions.js'
 
 /** `task.run`, `task.transaction` and `task.logger`, for the handlers of one worker. */
 export function handlerServices(
@@ -32,10 +32,10 @@ export function handlerServices(
       }
     },
 
-    async transaction(attempt, callback) {
+    async transaction(attempt, parameters) {
       if (transactions.current) throw new InvalidStateError('task.transaction cannot be nested in another transaction.')
       for (let conflicts = 1; ; conflicts++) {
-        const end = await commitWithSuccess(attempt, callback)
+        const end = await commitWithSuccess(attempt, parameters)
         if ('result' in end) return end.result
         if (attempt.task.definition.cleanSucceeded && !attempt.keepsRow && isRowRefusal(end.error)) {
           // A foreign key may forbid deleting the row. The task then succeeds and stays.
@@ -44,7 +44,7 @@ export function handlerServices(
           continue
         }
         // Under serializable isolation the successes of neighbouring tasks conflict, through no fault of the handler.
-        if (classify(end.error) !== 'conflict' || conflicts > MAX_CONFLICTS) throw end.error
+        if (classifyWrapped(end.error) !== 'conflict' || conflicts > MAX_CONFLICTS) throw end.error
         await pauseAfterConflict(conflicts)
       }
     },
@@ -53,7 +53,7 @@ export function handlerServices(
   /** Throws what the callback throws, and returns an error of the steps after it. */
   async function commitWithSuccess(
     attempt: Attempt,
-    callback: TransactionCallback<unknown>,
+    parameters: readonly unknown[],
   ): Promise<{result: unknown} | {error: unknown}> {
     checkMaySucceed(attempt)
     let hasReturned = false
@@ -71,7 +71,7 @@ export function handlerServices(
         success = {result: value, committed: false}
         attempt.success = success
       }
-      const result = await transactions.run(callback, {last, signal: controller.signal})
+      const result = await transactions.run(parameters, {last, signal: controller.signal})
       if (success) success.committed = true
       return {result}
     } catch (error) {

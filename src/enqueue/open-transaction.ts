@@ -1,11 +1,10 @@
-import type {Transaction} from 'kysely'
-import type {Query} from '../database/connection.js'
 import {savepoint} from '../database/operation.js'
 import type {TransactionGuard} from '../database/transaction-guard.js'
 import {confirmHeld, giveBackUnstarted} from '../store/running-rows.js'
 import type {Run} from '../store/store.js'
 import {clearTimer, setTimer} from '../task/host.js'
 import {CommitHook, type TransactionHook} from './commit-hook.js'
+import type {OpenedTransaction, TransactionSource} from './transaction-source.js'
 
 /** A transaction that stays open for longer gives its slots back, and takes what is spare at its commit. */
 const KEEP_SLOTS_FOR = 100
@@ -13,6 +12,7 @@ const KEEP_SLOTS_FOR = 100
 /** A transaction of the manager's, and what has been enqueued in it so far. */
 export class OpenTransaction {
   isOpen = true
+  readonly guard: TransactionGuard
   readonly #hooks: TransactionHook[] = []
   /** The hook that last took each id. A database may give an id out again after a rollback to a savepoint. */
   readonly #hookOfId = new Map<string, CommitHook>()
@@ -23,12 +23,13 @@ export class OpenTransaction {
   #hasFreedSlots = false
 
   constructor(
-    readonly tx: Transaction<unknown>,
-    private readonly query: Query,
+    readonly source: TransactionSource,
+    readonly opened: OpenedTransaction,
     /** Runs store operations inside it. */
     readonly run: Run,
-    readonly guard: TransactionGuard,
-  ) {}
+  ) {
+    this.guard = opened.guard
+  }
 
   /** Makes a commit hook, and sees to it that the hook does not keep its slots from other tasks for long. */
   reserveSlots(makeHook: (promised: number) => CommitHook): CommitHook {
@@ -55,19 +56,27 @@ export class OpenTransaction {
     }
   }
 
-  /** Runs `work` in a savepoint. If it throws, what it enqueued never runs, and gives its slots back. */
-  async inSavepoint<T>(work: () => Promise<T>): Promise<T> {
-    const {begin, commit, rollback} = savepoint(`task_cli_${++this.#savepoints}`)
-    await this.#send(begin)
+  /** Runs `work` in a savepoint of `tx`. If it throws, what it enqueued never runs, and gives its slots back. */
+  async inSavepoint(tx: object, work: (tx: object) => Promise<void>): Promise<void> {
+    this.guard.check()
     const mark = this.#hooks.length
     try {
-      const result = await work()
+      await (this.opened.savepoint?.(work) ?? this.#inSqlSavepoint(() => work(tx)))
+    } catch (error) {
+      for (const hook of this.#hooks.splice(mark)) await hook.rolledBack()
+      throw error
+    }
+  }
+
+  async #inSqlSavepoint(work: () => Promise<void>): Promise<void> {
+    const {begin, commit, rollback} = savepoint(`task_cli_${++this.#savepoints}`)
+    await this.#send(begin)
+    try {
+      await work()
       await this.#send(commit)
-      return result
     } catch (error) {
       // If even this fails, the whole transaction is lost, and the first error is the one that says why.
       await this.#send(rollback).catch(() => this.guard.end(error))
-      for (const hook of this.#hooks.splice(mark)) await hook.rolledBack()
       throw error
     }
   }
@@ -106,6 +115,6 @@ export class OpenTransaction {
 
   async #send(statements: readonly string[]): Promise<void> {
     this.guard.check()
-    for (const sql of statements) await this.query({sql, parameters: []})
+    for (const sql of statements) await this.opened.query({sql, parameters: []})
   }
 }

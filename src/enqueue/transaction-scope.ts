@@ -16,6 +16,8 @@ export class TransactionScope {
 
   constructor(
     readonly transaction: OpenTransaction,
+    /** What the callback gets. An ORM may have another for each savepoint. */
+    readonly tx: object,
     readonly outer?: TransactionScope,
   ) {
     this.kept = new Promise((resolve) => {

@@ -1,23 +1,24 @@
 import {AsyncLocalStorage} from 'node:async_hooks'
-import type {Transaction} from 'kysely'
 import type {Database} from '../database/database.js'
-import {classify} from '../database/faults.js'
-import {withGuard} from '../database/kysely-guard.js'
-import {followDerived, originOf, queryThrough} from '../database/kysely-handles.js'
+import {classifyWrapped} from '../database/faults.js'
+import {originOf} from '../database/kysely-handles.js'
 import {noteOutage} from '../database/outages.js'
-import {transactionSession} from '../database/session.js'
 import type {TransactionGuard} from '../database/transaction-guard.js'
+import {Turns} from '../database/turns.js'
+import {findOrm} from '../orms/list.js'
 import type {Runtime} from '../runtime/runtime.js'
 import {InvalidOptionError, InvalidStateError} from '../task/errors.js'
 import {OpenTransaction} from './open-transaction.js'
+import {sourceFor} from './orm-source.js'
 import {TransactionScope} from './transaction-scope.js'
+import {kyselySource, type TransactionSource} from './transaction-source.js'
 
-export type TransactionCallback<T> = (tx: Transaction<unknown>) => T | Promise<T>
+type Callback = (tx: object) => unknown
 
 /** What `task.transaction` adds to a transaction. */
-export interface TransactionExtras<T> {
+export interface TransactionExtras {
   /** Runs after the callback, as the final statement before the commit. */
-  last?(transaction: OpenTransaction, result: T): Promise<void>
+  last?(transaction: OpenTransaction, result: unknown): Promise<void>
   /** Rolls the transaction back at once, whatever the callback is waiting for. It has no effect on a commit that has begun. */
   signal?: AbortSignal
 }
@@ -27,6 +28,10 @@ export class Transactions {
   readonly #ambient = new AsyncLocalStorage<TransactionScope>()
   /** The innermost scope of each `tx`. */
   readonly #byHandle = new WeakMap<object, TransactionScope>()
+  readonly #ownSource: TransactionSource
+  /** The source for each `db` that has been passed. */
+  readonly #sources = new WeakMap<object, TransactionSource>()
+  readonly #writeLock = new Turns()
   /** Open transactions, and rolled-back scopes whose code may still be running. */
   #watched = 0
   readonly #rolledBack = new FinalizationRegistry<void>(() => this.#unwatch())
@@ -35,7 +40,12 @@ export class Transactions {
     private readonly runtime: Runtime,
     /** Where transactions run. In a dry run, the tasks are elsewhere. */
     private readonly database: Database,
-  ) {}
+    /** The `database` option, which may be a Kysely instance. */
+    given: unknown,
+  ) {
+    this.#ownSource = kyselySource(database)
+    if (typeof given === 'object' && given !== null) this.#sources.set(given, this.#ownSource)
+  }
 
   /** The transaction whose callback the caller is running in. */
   get current(): OpenTransaction | undefined {
@@ -58,43 +68,73 @@ export class Transactions {
     })
   }
 
-  /** Within another, it is a savepoint. */
-  async run<T>(callback: TransactionCallback<T>, extras: TransactionExtras<T> = {}): Promise<T> {
-    if (typeof callback !== 'function') throw new InvalidOptionError('transaction takes a function.')
+  /** `parameters` are a callback, or an ORM's client and a callback. Within another transaction, it is a savepoint. */
+  async run(parameters: readonly unknown[], extras: TransactionExtras = {}): Promise<unknown> {
+    const hasDb = typeof parameters[1] === 'function'
+    const [db, callback] = (hasDb ? parameters : [undefined, parameters[0]]) as [object | undefined, Callback]
+    if (typeof callback !== 'function' || findOrm(callback, [])) {
+      throw new InvalidOptionError("transaction takes a function, or an ORM's client and a function.")
+    }
+    const nest = (outer: TransactionScope): Promise<unknown> => outer.nest(() => this.#runNested(outer, callback))
+    const inOwnHandle = db && this.joinHandle(db, nest)
+    if (inOwnHandle) return inOwnHandle
     return this.join(
-      (outer) => outer.nest(() => this.#runNested(outer, callback)),
-      () => this.#runOutermost(callback, extras),
+      async (outer) => {
+        const {source} = outer.transaction
+        if (hasDb ? this.#sources.get(db as object) === source : source.isKysely) return nest(outer)
+        throw new InvalidStateError(
+          'A nested transaction must be opened through the same client as the one around it. Pass that client, or its tx.',
+        )
+      },
+      () => this.#runOutermost(hasDb ? this.#sourceOf(db as object) : this.#ownSource, callback, extras),
     )
   }
 
-  async #runOutermost<T>(callback: TransactionCallback<T>, {last, signal}: TransactionExtras<T>): Promise<T> {
+  #sourceOf(db: object): TransactionSource {
+    const source = this.#sources.get(db) ?? sourceFor(this.runtime, db)
+    this.#sources.set(db, source)
+    return source
+  }
+
+  async #runOutermost(
+    source: TransactionSource,
+    callback: Callback,
+    {last, signal}: TransactionExtras,
+  ): Promise<unknown> {
     const {database} = this
-    const {store} = this.runtime
-    await store.ready()
-    const tables = store.database === database ? store.locatedTables : undefined
+    const {store, settings} = this.runtime
     let scope: TransactionScope | undefined
+    let isReady = false
     let committed = false
     let openGuard: TransactionGuard | undefined
+    let result: unknown
+    const open = async (): Promise<void> => {
+      const tables = settings.dryRun ? undefined : store.locatedTables
+      await source.open({tables, signal}, async (opened) => {
+        openGuard = opened.guard
+        const run = settings.dryRun ? store.runAsOperator : store.on(opened.session)
+        const transaction = new OpenTransaction(source, opened, run)
+        scope = new TransactionScope(transaction, opened.tx)
+        result = await this.#call(scope, callback)
+        await transaction.confirm()
+        await last?.(transaction, result)
+        openGuard = undefined
+      })
+    }
     this.#watched++
     try {
-      const result = await database.transaction((tx) =>
-        withGuard(tx, {database, tables, signal}, async (guard) => {
-          openGuard = guard
-          const transaction = this.#adopt(tx, guard)
-          scope = new TransactionScope(transaction)
-          const value = await this.#call(scope, callback)
-          await transaction.confirm()
-          await last?.(transaction, value)
-          openGuard = undefined
-          return value
-        }),
-      )
+      // First, because the manager must not open a SQLite file that the ORM has open through another library.
+      await source.verify?.()
+      await store.ready()
+      isReady = true
+      // An ORM blocks the event loop while it waits for SQLite's write lock, so it cannot wait for one of ours.
+      await (database.dialect.hasOneWriter && !settings.dryRun ? this.#writeLock.take(open) : open())
       committed = true
       return result
     } catch (error) {
-      // With no scope, no transaction was to be had.
       // The callback can throw anything, so while it runs, only the guard knows what the database has said.
-      if (!scope || (openGuard ? openGuard.metOutage : classify(error) === 'unavailable')) {
+      const isLost = openGuard ? openGuard.metOutage : classifyWrapped(error) === 'unavailable'
+      if (isLost || (!scope && isReady && source.lacksConnection(error))) {
         noteOutage(error, {database: database.description, wasConnected: scope !== undefined})
         if (scope) database.budget?.closeAll()
       }
@@ -106,36 +146,37 @@ export class Transactions {
     }
   }
 
-  async #runNested<T>(outer: TransactionScope, callback: TransactionCallback<T>): Promise<T> {
+  async #runNested(outer: TransactionScope, callback: Callback): Promise<unknown> {
     const {transaction} = outer
-    const scope = new TransactionScope(transaction, outer)
+    let scope: TransactionScope | undefined
     let released = false
+    let result: unknown
     try {
-      const result = await transaction.inSavepoint(() => this.#call(scope, callback))
+      await transaction.inSavepoint(outer.tx, async (tx) => {
+        scope = new TransactionScope(transaction, tx, outer)
+        result = await this.#call(scope, callback)
+      })
       released = true
       return result
     } finally {
-      this.#byHandle.set(transaction.tx, outer)
-      this.#end(scope, released)
+      this.#byHandle.set(outer.tx, outer)
+      if (scope) this.#end(scope, released)
     }
   }
 
-  #adopt(tx: Transaction<unknown>, guard: TransactionGuard): OpenTransaction {
-    const {store, settings} = this.runtime
-    const query = queryThrough(tx)
-    followDerived(tx)
-    const run = settings.dryRun ? store.runAsOperator : store.on(transactionSession(store.database, query))
-    return new OpenTransaction(tx, query, run, guard)
-  }
-
-  async #call<T>(scope: TransactionScope, callback: TransactionCallback<T>): Promise<T> {
-    const {tx} = scope.transaction
+  async #call(scope: TransactionScope, callback: Callback): Promise<unknown> {
+    const {tx, transaction} = scope
     this.#byHandle.set(tx, scope)
     try {
-      return await this.#ambient.run(scope, callback, tx)
+      // Some ORMs run a query only when it is awaited, and their hooks may enqueue. So both happen within the scope.
+      return await this.#ambient.run(scope, async () => {
+        const result = await callback(tx)
+        await transaction.opened.flush?.(tx)
+        return result
+      })
     } finally {
       await scope.close()
-      if (!scope.outer) scope.transaction.isOpen = false
+      if (!scope.outer) transaction.isOpen = false
     }
   }
 

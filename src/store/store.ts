@@ -5,6 +5,7 @@ import {answerWithin} from '../database/deadline.js'
 import type {Dialect, Location, SqlContext} from '../database/dialect.js'
 import {reasonOf} from '../database/faults.js'
 import {type DbOperation, selectOne} from '../database/operation.js'
+import {SameDatabase} from '../database/same-database.js'
 import type {Session, SqlTarget} from '../database/session.js'
 import {Tables} from '../database/tables.js'
 import {rolesOf} from '../schema/catalog.js'
@@ -38,6 +39,7 @@ export class Store {
   /** Is told once if the tables are not in the schema that the URL names. */
   onMisplaced: ((message: string) => void) | undefined
   readonly dialect: Dialect
+  readonly sameDatabase: SameDatabase
   /** For lists, changes and other work that may rightly take long. */
   readonly runAsOperator: Run
   /** For a worker's statements and batched inserts, which are tuned for speed and have a deadline. */
@@ -59,6 +61,7 @@ export class Store {
   ) {
     this.tables = new Tables(table, database.dialect.hasSchemas)
     this.dialect = database.dialect
+    this.sameDatabase = new SameDatabase(database)
     this.runAsOperator = this.on(database.session('operator'))
     this.runAsWorker = this.on(database.session('worker'))
   }

@@ -8,6 +8,7 @@ import {InvalidOptionError} from './errors.js'
 import {encodeJson, type JsonText} from './json.js'
 import {checkConcurrency, checkRateLimit, type Limits, type RateLimit} from './limits.js'
 import type {TaskLogger} from './logger.js'
+import type {OrmTransactionParameters} from './orm.js'
 import type {RunOptions} from './run-options.js'
 import {quote} from './text.js'
 
@@ -99,6 +100,13 @@ export interface RunningTask {
    * ```
    */
   run<Input = unknown>(task: TaskReference<Input>, ...parameters: RunParameters<NoInfer<Input>>): Promise<string>
+  /**
+   * Like `transaction(callback)`, but the transaction is opened through `db`, the client of the application's ORM. `tx`
+   * is that ORM's own transaction. A write that does not use `tx` commits on its own.
+   */
+  transaction<Client = UntypedTables, Result = unknown>(
+    ...parameters: OrmTransactionParameters<Client, Result>
+  ): Promise<Result>
   /**
    * Commits the callback's writes, the tasks that it enqueues and this task's success in one transaction, so the writes
    * happen exactly once. The callback's return value is the task's result. If the attempt is no longer current, nothing

@@ -5,6 +5,7 @@ import type {Middleware, TaskDefinition, UntypedTables} from './definition.js'
 import {type Duration, formatDuration, parsePositiveDuration} from './duration.js'
 import {InvalidOptionError} from './errors.js'
 import {defaultLogger, dryRunLogger, type LoggerFactory} from './logger.js'
+import type {Orm} from './orm.js'
 import type {TaskRecord} from './record.js'
 
 /** An instance from a different copy of Kysely. TypeScript treats the classes of two copies as unrelated types. */
@@ -66,6 +67,8 @@ export interface TaskManagerOptions<Tables = UntypedTables> {
   dryRun?: boolean
   /** Functions around every handler. The first is the outermost. Default: none. */
   middleware?: readonly Middleware[]
+  /** More ORMs for `runWithTx` and `transaction`, beside those that are built in. Default: none. */
+  orms?: readonly Orm[]
   /** Continues the enqueuer's trace in the handler. See `task-cli/opentelemetry`. Default: no tracing. */
   tracing?: Tracing
 }
@@ -86,6 +89,7 @@ export interface Settings extends Readonly<Record<OrderedDuration | 'leaseTimeou
   readonly loggerFactory: LoggerFactory
   readonly dryRun: boolean
   readonly middleware: readonly Middleware[]
+  readonly orms: readonly Orm[]
   readonly tracing: Tracing | undefined
 }
 
@@ -111,6 +115,7 @@ export const MANAGER_OPTION_NAMES: ReadonlyArray<keyof TaskManagerOptions> = [
   'signal',
   'dryRun',
   'middleware',
+  'orms',
   'tracing',
 ]
 
@@ -147,6 +152,7 @@ export function resolveSettings<Tables>(options: TaskManagerOptions<Tables>): Se
     loggerFactory: options.loggerFactory ?? (() => (options.dryRun ? dryRunLogger : defaultLogger)),
     dryRun: options.dryRun ?? false,
     middleware: options.middleware ?? [],
+    orms: options.orms ?? [],
     tracing: options.tracing,
   }
   for (const [shorter, longer] of NOT_LONGER_THAN) {
@@ -158,7 +164,7 @@ export function resolveSettings<Tables>(options: TaskManagerOptions<Tables>): Se
 }
 
 function checkOptionTypes<Tables>(options: TaskManagerOptions<Tables>): void {
-  const {tasks = [], middleware = []} = options
+  const {tasks = [], middleware = [], orms = []} = options
   checkType(options.table, 'table', 'string')
   checkType(options.dryRun, 'dryRun', 'boolean')
   checkType(options.checkCallback, 'checkCallback', 'function')
@@ -171,6 +177,8 @@ function checkOptionTypes<Tables>(options: TaskManagerOptions<Tables>): void {
     throw new InvalidOptionError('password must be a string or a function.')
   }
   if (!Array.isArray(tasks)) throw new InvalidOptionError('tasks must be an array of task definitions.')
+  if (!Array.isArray(orms)) throw new InvalidOptionError('orms must be an array.')
+  for (const orm of orms) checkMethods(orm ?? {}, 'Each of orms', ['recognize', 'transaction', 'query', 'execute'])
   if (!Array.isArray(middleware) || middleware.some((layer) => typeof layer !== 'function')) {
     throw new InvalidOptionError('middleware must be an array of functions.')
   }

@@ -1,4 +1,3 @@
-import type {Transaction} from 'kysely'
 import type {ClaimedTask} from '../store/claim.js'
 import type {RegisteredTask, RunningTask, TaskReference} from '../task/definition.js'
 import {type Duration, parseDuration} from '../task/duration.js'
@@ -75,7 +74,8 @@ export class Attempt {
 export interface HandlerServices {
   logger(attempt: Attempt): TaskLogger
   run(attempt: Attempt, task: TaskReference, argument: unknown, options?: RunOptions): Promise<string>
-  transaction(attempt: Attempt, callback: (tx: Transaction<unknown>) => unknown): Promise<unknown>
+  /** `parameters` are a callback, or an ORM's client and a callback. */
+  transaction(attempt: Attempt, parameters: readonly unknown[]): Promise<unknown>
 }
 
 /** The handler's view of an attempt. Its methods are getters, so that they survive being destructured. */
@@ -117,8 +117,8 @@ export class HandlerTask implements RunningTask {
   }
 
   get transaction(): RunningTask['transaction'] {
-    const transaction = (callback: (tx: Transaction<unknown>) => unknown): Promise<unknown> =>
-      this.#services.transaction(this.#attempt, callback)
+    const transaction = (...parameters: unknown[]): Promise<unknown> =>
+      this.#services.transaction(this.#attempt, parameters)
     return transaction as RunningTask['transaction']
   }
 

@@ -7,6 +7,7 @@ import {nameOfIndex} from '../../database/indexes.js'
 import {claim, selectHeads} from './claim.js'
 import {contains} from './contains.js'
 import {diagnose} from './diagnose.js'
+import {mysqlIdentity} from './identity.js'
 import {insert} from './insert.js'
 import {mysqlMigration} from './migration.js'
 import {checkSize} from './packet.js'
@@ -28,6 +29,7 @@ export const mysqlDialect: Dialect = {
   hasOneWriter: false,
   schemaOf: () => sql`select cast(database() as binary) as name`,
   transactions: mysqlTransactions,
+  identity: mysqlIdentity,
   kysely: mysqlKysely,
   migration: mysqlMigration,
   probing: mysqlProbing,

@@ -96,6 +96,14 @@ export const mysqlTransactions: TransactionSupport = {
       where id <> connection_id() and instr(cast(info as binary), cast(unhex(${Buffer.from(tag).toString('hex')}) as binary)) > 0`)
     for (const {id} of running) yield sql`kill query ${sql.raw(BigInt(id).toString())}`
   },
+  cancellation: {
+    *mark() {
+      return String((yield* selectOne<{id: string}>(sql`select cast(connection_id() as char) as id`))?.id)
+    },
+    *cancel(id) {
+      yield sql`kill query ${sql.raw(BigInt(id).toString())}`
+    },
+  },
   recognize(handle: MysqlHandle) {
     if (handle.getConnection) return 'pool'
     if (!handle.beginTransaction) return undefined

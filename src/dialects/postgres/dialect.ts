@@ -8,6 +8,7 @@ import {quotedText, standardSql} from '../shared/standard-sql.js'
 import {claim, selectHeads} from './claim.js'
 import {contains} from './contains.js'
 import {diagnose} from './diagnose.js'
+import {postgresIdentity} from './identity.js'
 import {postgresMigration} from './migration.js'
 import {postgresProbing} from './probing.js'
 import {reserveIds} from './sequence.js'
@@ -37,6 +38,7 @@ export const postgresDialect: Dialect = {
     where relname = ${tables.name}::name and relpersistence <> 't' and nspname = any(current_schemas(false))
     order by array_position(current_schemas(false), nspname) limit 1`,
   transactions: postgresTransactions,
+  identity: postgresIdentity,
   kysely: postgresKysely,
   migration: postgresMigration,
   probing: postgresProbing,

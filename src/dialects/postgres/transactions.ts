@@ -1,3 +1,4 @@
+import {randomBytes} from 'node:crypto'
 import {PostgresDialect, sql} from 'kysely'
 import type {KyselySupport, TransactionSupport} from '../../database/dialect.js'
 import {fromDriverResult} from '../../database/result.js'
@@ -52,6 +53,17 @@ export const postgresTransactions: TransactionSupport = {
     yield sql`
       select pg_cancel_backend(pid)::text from pg_stat_activity
       where state = 'active' and pid <> pg_backend_pid() and strpos(query, ${tag}::text) > 0`
+  },
+  cancellation: {
+    // Unlike a query for the backend's id, this lets the caller still set the isolation level.
+    *mark() {
+      const name = `task-cli ${randomBytes(6).toString('hex')}`
+      yield sql`set local application_name = ${sql.lit(name)}`
+      return name
+    },
+    *cancel(name) {
+      yield sql`select pg_cancel_backend(pid)::text from pg_stat_activity where state = 'active' and application_name = ${name}`
+    },
   },
   recognize(client: PgHandle) {
     if (client.totalCount !== undefined) return 'pool'

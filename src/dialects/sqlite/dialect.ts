@@ -8,6 +8,7 @@ import {quotedText, standardSql} from '../shared/standard-sql.js'
 import {claim, selectHeads} from './claim.js'
 import {contains} from './contains.js'
 import {diagnose} from './diagnose.js'
+import {sqliteIdentity} from './identity.js'
 import {findKnownFault} from './known-faults.js'
 import {sqliteMigration} from './migration.js'
 import {sqliteProbing} from './probing.js'
@@ -32,6 +33,7 @@ export const sqliteDialect: Dialect = {
   schemaOf: (tables) =>
     sql`select schema as name from pragma_table_list(${tables.name}) where schema <> 'temp' limit 1`,
   transactions: sqliteTransactions,
+  identity: sqliteIdentity,
   kysely: sqliteKysely,
   migration: sqliteMigration,
   probing: sqliteProbing,
