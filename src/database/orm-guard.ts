@@ -1,3 +1,4 @@
+import {randomInt} from 'node:crypto'
 import {sql} from 'kysely'
 import {ConnectionError} from '../task/errors.js'
 import {sleep} from '../task/host.js'
@@ -5,7 +6,7 @@ import type {Query} from './connection.js'
 import type {Database} from './database.js'
 import {classifyWrapped} from './faults.js'
 import {cancelWhile, untilAborted} from './kysely-guard.js'
-import {type DbOperation, execute} from './operation.js'
+import {type DbOperation, execute, selectOne} from './operation.js'
 import type {Session} from './session.js'
 import type {Tables} from './tables.js'
 import {CommittedEarlyError, TransactionGuard} from './transaction-guard.js'
@@ -30,6 +31,8 @@ export interface OrmGuardOptions {
 }
 
 export class OrmGuard extends TransactionGuard {
+  readonly #stamp = randomInt(1, 2 ** 31)
+
   constructor(private readonly options: OrmGuardOptions) {
     super(options.database.dialect, options.query)
   }
@@ -40,7 +43,7 @@ export class OrmGuard extends TransactionGuard {
     signal?.throwIfAborted()
     const {cancellation} = database.dialect.transactions
     const mark = signal && tables && cancellation && (await session.run(cancellation.mark))
-    if (tables && database.dialect.hasOneWriter) await session.run(() => takeWriteLock(tables))
+    if (tables && database.dialect.hasOneWriter) await session.run(() => beginOnSqlite(tables, this.#stamp))
     try {
       await untilAborted(signal, this, work)
     } catch (error) {
@@ -51,12 +54,14 @@ export class OrmGuard extends TransactionGuard {
     await this.#confirmOpen()
   }
 
-  /** The first step of each operation. MySQL would run the operation in autocommit after an implicit commit. */
+  /** The first step of each operation. If the database has ended the transaction, it would run in autocommit. */
   *requireOpen(): DbOperation<void> {
     const {database, tables} = this.options
     const {isOpen, isAborted} = database.dialect.transactions
     this.check()
-    if (tables && isOpen && !isAborted && !(yield* isOpen(tables))) this.#endEarly()
+    // PostgreSQL keeps a failed transaction open, and refuses statements by itself.
+    if (!tables || isAborted) return
+    if (!(yield* isOpen ? isOpen(tables) : hasStamp(this.#stamp))) this.#endEarly()
   }
 
   async #confirmOpen(): Promise<void> {
@@ -109,10 +114,16 @@ export class OrmGuard extends TransactionGuard {
   }
 }
 
-/** ORMs begin a deferred transaction, which fails at once if it reads and then writes while a worker is writing. */
-function* takeWriteLock(tables: Tables): DbOperation<void> {
+function* beginOnSqlite(tables: Tables, stamp: number): DbOperation<void> {
+  // This takes the write lock. An ORM's deferred transaction fails at once if it reads, and then writes after a worker.
   yield* execute(sql`update ${tables.settings} set name = name where 0`)
+  yield sql`pragma temp.user_version = ${sql.lit(stamp)}`
   yield sql`savepoint ${MARK}`
+}
+
+/** The stamp belongs to the connection, and a rollback undoes it. Unlike a failing `begin`, it puts no error in the ORM's log. */
+function* hasStamp(stamp: number): DbOperation<boolean> {
+  return Number((yield* selectOne<{user_version: unknown}>(sql`pragma temp.user_version`))?.user_version) === stamp
 }
 
 /** A savepoint lasts only as long as its transaction. */

@@ -7,7 +7,7 @@ import {fromDriverResult} from './result.js'
 const QUOTED = /'[^']*'|"[^"]*"|`[^`]*`/g
 
 function returnsRows(sql: string): boolean {
-  return /^\s*(select|show|pragma)\b/i.test(sql) || /\breturning\b|^\s*with\b/i.test(sql.replace(QUOTED, ''))
+  return /^\s*(select\b|show\b|pragma\b[^=]*$)/i.test(sql) || /\breturning\b|^\s*with\b/i.test(sql.replace(QUOTED, ''))
 }
 
 /** Sends our statements, compiled inline, through an ORM's transaction. It stays synchronous if the ORM is. */
