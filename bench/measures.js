@@ -106,3 +106,30 @@ export const mixed = (count) =>
     await producer.stop()
     return {value, peakMegabytes: (await stopAll([worker], count)).peakMegabytes}
   })
+
+/** From the application's own `commit` to the first line of the handler, one transaction at a time. */
+export const foreignLatency = ({count, apart, openFor}) =>
+  onFreshQueue(async (settings) => {
+    const worker = await startPlayer(settings)
+    await worker.ask('start', {count, timed: true})
+    const producer = apart ? await startPlayer(settings) : worker
+    const {sentAt} = await producer.ask('commitOwn', {count, callers: 1, style: 'runWithTx', openFor, pause: 20})
+    await untilDone(settings, [worker], count)
+    const startedAt = await worker.ask('startTimes')
+    if (apart) await producer.stop()
+    await stopAll([worker], count)
+    const latencies = sentAt.map((time, n) => startedAt[n] - time)
+    return {value: percentile(latencies, 50), p99: percentile(latencies, 99)}
+  })
+
+/** Transactions of one task each, from several connections, while a worker that runs none of them listens. */
+export const foreignCommits = (parameters) =>
+  onFreshQueue(async (settings) => {
+    const {count} = parameters
+    const listener = await startPlayer({...settings, keys: ['other']})
+    await listener.ask('start', {count})
+    const {answer} = await play(settings, 'commitOwn', parameters)
+    await listener.stop()
+    checkEachRanOnce([await play({...settings, inHand: 500}, 'drain', {count})], count)
+    return {value: perSecond(count, answer.elapsed)}
+  })

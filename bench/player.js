@@ -14,9 +14,11 @@ let runs = new Uint8Array(0)
 let finished = 0
 let onRun = () => {}
 const latencies = []
+let startTimes
 
 function handle({n, sentAt}) {
   if (sentAt) latencies.push(now() - sentAt)
+  if (startTimes) startTimes[n] = now()
   runs[n]++
   finished++
   onRun()
@@ -73,6 +75,31 @@ const actions = {
     }
   },
 
+  /** Enqueues each task in a transaction of the application's own. Returns when each `commit` was sent. */
+  async commitOwn({count, callers, style, openFor, pause}) {
+    const connections = await Promise.all(Array.from({length: callers}, () => connect(settings.kind, settings.url)))
+    const sentAt = []
+    let next = 0
+    const call = async ({query, driver}) => {
+      while (next < count) {
+        const n = next++
+        await query(settings.kind === 'sqlite' ? 'begin immediate' : 'begin')
+        if (style === 'runWithTx') await queue.enqueueIn(driver, argumentOf(n))
+        else await query(`insert into tasks (task_key, argument) values ('job', '${JSON.stringify(argumentOf(n))}')`)
+        if (style === 'notify') await query("notify task_cli_tasks, 'new'")
+        if (openFor) await sleep(openFor + Math.random() * 10)
+        sentAt[n] = now()
+        await query('commit')
+        if (pause) await sleep(pause)
+      }
+    }
+    const began = now()
+    await Promise.all(connections.map(call))
+    const elapsed = now() - began
+    await Promise.all(connections.map(({close}) => close()))
+    return {elapsed, sentAt}
+  },
+
   /** The median time of an operator's call, once its connection is open. */
   async timeCall({call}) {
     const times = []
@@ -84,7 +111,8 @@ const actions = {
     return percentile(times, 50)
   },
 
-  async start({count, slowly}) {
+  async start({count, slowly, timed}) {
+    if (timed) startTimes = []
     runs = new Uint8Array(count)
     await queue.start(slowly ? handleSlowly : handle)
   },
@@ -101,6 +129,7 @@ const actions = {
     return elapsed
   },
 
+  startTimes: () => startTimes,
   finished: () => finished,
   unfinishedSql: () => queue.unfinished,
   cpuMilliseconds: () => (process.cpuUsage().user + process.cpuUsage().system) / 1000,

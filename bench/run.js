@@ -4,13 +4,14 @@ import {comparisons, processes} from './comparisons.js'
 import {stopServers} from './databases.js'
 import {footprint} from './footprint.js'
 import {growth} from './growth.js'
+import {ownTransactions} from './own-transactions.js'
 import {describeResult} from './report/format.js'
 import {saveResults} from './report/save.js'
 
 const options = {rounds: {type: 'string', default: '3'}, save: {type: 'boolean'}, list: {type: 'boolean'}}
 const {values, positionals} = parseArgs({options, allowPositionals: true})
 const rounds = Number(values.rounds)
-const all = [...comparisons, ...processes, ...growth, ...footprint]
+const all = [...comparisons, ...processes, ...ownTransactions, ...growth, ...footprint]
 const chosen = all.filter(({name}) => new RegExp(positionals[0] ?? '').test(name))
 
 if (!Number.isInteger(rounds) || rounds < 1 || chosen.length === 0) {

@@ -11,7 +11,7 @@ import {InvalidOptionError, InvalidStateError} from './task/errors.js'
 import type {TaskEvents} from './task/events.js'
 import type {JsonText} from './task/json.js'
 import type {WaitOptions} from './task/operation-options.js'
-import type {OrmTransactionParameters} from './task/orm.js'
+import type {StandInParameter, TransactionOf} from './task/orm.js'
 import type {Health, WorkReport} from './task/reports.js'
 import type {RunOptions} from './task/run-options.js'
 import type {TaskManagerOptions} from './task/settings.js'
@@ -128,7 +128,12 @@ export class TaskManager<Tables = UntypedTables> extends Operator {
    * Like `transaction(callback)`, but the transaction is opened through `db`, the client of the application's ORM. `tx`
    * is that ORM's own transaction. A write that does not use `tx` commits on its own.
    */
-  transaction<Result, Client = unknown>(...parameters: OrmTransactionParameters<Client, Result>): Promise<Result>
+  transaction<Result, Client = unknown>(
+    db: Client,
+    callback: (tx: TransactionOf<Client>) => Result | PromiseLike<Result>,
+  ): Promise<Result>
+  /** Not for calling. It gives a test's stand-in for this method its types. */
+  transaction<Result, _Client = unknown>(standIn: StandInParameter, unused: never): Promise<Result>
   /**
    * Runs the callback in a transaction, and returns the callback's result. Tasks that the callback enqueues can start
    * right after the commit. A nested call uses a savepoint.
@@ -141,7 +146,6 @@ export class TaskManager<Tables = UntypedTables> extends Operator {
    * })
    * ```
    */
-  // `_Client` is unused, but a stand-in for this method gets its types only if both overloads have the same parameters.
   transaction<Result, _Client = unknown>(
     callback: (tx: Transaction<Tables>) => Result | Promise<Result>,
   ): Promise<Result>

@@ -84,3 +84,9 @@ jobs:
       - if: matrix.target == 'sqlite'
         run: bash .ci/install-promtool
       - run: npm run test:versions -- ${{ matrix.target }}
+      # The check job runs the ORMs on SQLite, MariaDB and its own PostgreSQL.
+      - if: matrix.postgres || matrix.mysql
+        run: npm run test:orms
+        env:
+          TASK_CLI_TEST_DATABASES: ${{ matrix.postgres && 'postgres' || 'mysql' }}
+          TASK_CLI_TEST_REQUIRE_ALL: '0'

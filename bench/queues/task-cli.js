@@ -11,6 +11,7 @@ export async function open({url, inHand, keep, keys = ['job'], paused = []}) {
       for (const key of paused) await manager.pause(key)
     },
     enqueue: (argument) => manager.run('job', argument),
+    enqueueIn: (tx, argument) => manager.runWithTx(tx, 'job', argument),
     enqueueMany: (list, key) => manager.runMany(key, list),
     start(handler) {
       manager.register(...[...keys, ...paused].map((key) => ({key, handler, cleanSucceeded: !keep})))

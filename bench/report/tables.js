@@ -63,10 +63,16 @@ function startUp(saved) {
   return table(['On SQLite', 'task-cli', '`node -e 0`', 'Ratio', 'Target'], rows)
 }
 
+function eachFigure({figures, unit}) {
+  const all = Object.entries(figures)
+  return all.map(([name, one]) => `${all.length > 1 ? `${nameOf(name)}: ` : ''}${figure(one, unit)}`).join('<br>')
+}
+
 export const tables = {
   setting: ({setting}) => table(['Measured with', ''], Object.entries(setting)),
   peers,
   processes,
+  'own-transactions': (saved) => byDatabase(section(saved, 'own-transactions'), 'With `runWithTx`', eachFigure),
   growth: (saved) => byDatabase(section(saved, 'growth'), 'Work', grown),
   memory: (saved) => byDatabase(section(saved, 'memory'), 'Peak memory', grown),
   'start-up': startUp,

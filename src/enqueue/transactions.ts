@@ -76,7 +76,7 @@ export class Transactions {
       throw new InvalidOptionError("transaction takes a function, or an ORM's client and a function.")
     }
     const nest = (outer: TransactionScope): Promise<unknown> => outer.nest(() => this.#runNested(outer, callback))
-    const inOwnHandle = db && this.joinHandle(db, nest)
+    const inOwnHandle = db && !extras.last && this.joinHandle(db, nest)
     if (inOwnHandle) return inOwnHandle
     return this.join(
       async (outer) => {

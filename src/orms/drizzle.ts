@@ -37,6 +37,8 @@ export const drizzle: Orm<Drizzle, Drizzle> = {
   },
   query: (tx, sql) => (isSqlite(tx) ? tx.all(sql) : tx.execute(sql)),
   execute: (tx, sql) => (isSqlite(tx) ? tx.run(sql) : tx.execute(sql)),
+  // Outside its own savepoints, postgres.js fails the transaction for an error even if that was caught.
+  savepoint: (tx, work) => (isSqlite(tx) ? undefined : tx.transaction((inner) => withFence(inner, work, ['session']))),
   isOpen: (tx) => (isSynchronous(tx) ? refusesToBegin(tx) : undefined),
   isSynchronous,
 }

@@ -32,7 +32,11 @@ export const prisma: Orm<Prisma, Prisma> = {
 /** Ends the savepoint that is held open in each transaction. The manager never sends one inside another. */
 const held = new WeakMap<Prisma, (keep: boolean) => Promise<unknown>>()
 
+/** Prisma closes a transaction in which a savepoint could not be released, and then no longer says why. */
+const failures = new WeakMap<Prisma, unknown>()
+
 function holdSavepoint(tx: Prisma): Promise<void> {
+  if (failures.has(tx)) return Promise.reject(failures.get(tx))
   return new Promise((onOpen, onFailure) => {
     const ended: Promise<unknown> = tx.$transaction(
       () =>
@@ -52,5 +56,8 @@ function holdSavepoint(tx: Prisma): Promise<void> {
 async function endSavepoint(tx: Prisma, keep: boolean): Promise<void> {
   const end = held.get(tx)
   held.delete(tx)
-  await end?.(keep)
+  await end?.(keep).catch((error: unknown) => {
+    failures.set(tx, error)
+    throw error
+  })
 }

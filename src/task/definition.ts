@@ -8,7 +8,7 @@ import {InvalidOptionError} from './errors.js'
 import {encodeJson, type JsonText} from './json.js'
 import {checkConcurrency, checkRateLimit, type Limits, type RateLimit} from './limits.js'
 import type {TaskLogger} from './logger.js'
-import type {OrmTransactionParameters} from './orm.js'
+import type {StandInParameter, TransactionOf} from './orm.js'
 import type {RunOptions} from './run-options.js'
 import {quote} from './text.js'
 
@@ -105,8 +105,11 @@ export interface RunningTask {
    * is that ORM's own transaction. A write that does not use `tx` commits on its own.
    */
   transaction<Client = UntypedTables, Result = unknown>(
-    ...parameters: OrmTransactionParameters<Client, Result>
+    db: Client,
+    callback: (tx: TransactionOf<Client>) => Result | PromiseLike<Result>,
   ): Promise<Result>
+  /** Not for calling. It gives a test's stand-in for this method its types. */
+  transaction<_Client = UntypedTables, Result = unknown>(standIn: StandInParameter, unused: never): Promise<Result>
   /**
    * Commits the callback's writes, the tasks that it enqueues and this task's success in one transaction, so the writes
    * happen exactly once. The callback's return value is the task's result. If the attempt is no longer current, nothing

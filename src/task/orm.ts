@@ -52,12 +52,9 @@ export type TransactionOf<Client> = Client extends {$transaction(work: Callback<
               : never
 
 /**
- * The parameters of `transaction(db, callback)`. The second tuple is for a test's stand-in, such as
- * `transaction: (callback) => callback(tx)`: it gets its parameter's type from both overloads, and must be able to call it.
+ * For an overload of `transaction` that cannot be called. A test's stand-in, such as `(callback) => callback(tx)`, gets
+ * its parameter's type from all overloads together, and must be able to call it. That also needs the same type
+ * parameters in all of them.
  */
-export type OrmTransactionParameters<Client, Result> = [
-  db: Client,
-  callback: (tx: TransactionOf<Client>) => Result | PromiseLike<Result>,
-] &
-  // biome-ignore lint/suspicious/noExplicitAny: No other type both accepts a client and can be called.
-  [db: any, callback: unknown]
+// biome-ignore lint/suspicious/noExplicitAny: No other type makes a union with an ORM's client callable.
+export type StandInParameter = any

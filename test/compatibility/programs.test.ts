@@ -69,3 +69,9 @@ test('a program that calls its handlers with a task of its own making still work
 test('that program uses only what 0.1.0 had', {timeout}, async (context) => {
   await expectToCompile([['program.ts', builtByHand]], (await builtRelease(context)).projectFolder)
 })
+
+test('stand-ins for transaction that compiled against 0.1.0 still do', {timeout}, async (context) => {
+  const files = [['program.ts', readFileSync(join(import.meta.dirname, 'programs/stand-ins.ts'), 'utf8')]]
+  await expectToCompile(files)
+  await expectToCompile(files, (await builtRelease(context)).projectFolder)
+})

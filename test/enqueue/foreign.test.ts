@@ -133,7 +133,10 @@ describeEachDatabase("the application's own transaction", (kind) => {
     for (const handle of [applicationKysely(database), ...(pool ? [pool] : [])]) {
       await expect(manager.runWithTx(handle, 'ship')).rejects.toThrow('a pool, not a transaction')
     }
-    for (const handle of [undefined, null, 'ship', {}, openKnex(database)]) {
+    await expect(manager.runWithTx(openKnex(database), 'ship')).rejects.toThrow(
+      'a Knex client, not an open transaction',
+    )
+    for (const handle of [undefined, null, 'ship', {}]) {
       await expect(manager.runWithTx(handle, 'ship')).rejects.toThrow('runWithTx takes')
     }
     expect(await stored()).toEqual([])

@@ -135,7 +135,7 @@ const mikroOrm = {
       insert: (em, id) => em.persist(em.create(entry, {id})),
       flush: (em) => em.flush(),
       raw: (em, sql) => em.execute(sql),
-      sync: () => orm.schema.update(),
+      sync: () => orm.schema.updateSchema(),
       close: () => orm.close(),
     }
   },
