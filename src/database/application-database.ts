@@ -48,6 +48,11 @@ export class ApplicationDatabase implements Database {
     })
   }
 
+  /** A statement on a lent connection cannot be given up. */
+  get hastySession(): Session {
+    return this.session('worker')
+  }
+
   session(role: Role): Session {
     return role === 'heartbeat' ? this.#heartbeat : this.#shared
   }

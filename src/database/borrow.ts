@@ -8,8 +8,14 @@ import type {Pool} from './pool.js'
 /** Lends one connection for the length of `work`. */
 export type Borrow = <T>(work: (query: Query) => MaybePromise<T>) => Promise<T>
 
-/** If a statement gets no answer within `timeout` milliseconds, it is ended on the server, and its connection is cut. */
-export function borrowFrom(pool: Pool, description: string, timeout?: number): Borrow {
+/** A hasty session gave up on a statement. That is no sign of an outage: most often the statement waited for a lock. */
+export class TooSlowError extends ConnectionError {}
+
+/**
+ * If a statement gets no answer within `timeout` milliseconds, it is ended on the server, and its connection is cut.
+ * That counts as an outage, unless `isHasty` is true.
+ */
+export function borrowFrom(pool: Pool, description: string, timeout?: number, isHasty = false): Borrow {
   return async (work) => {
     const connection = await pool.acquire()
     let givenUp: Promise<void> | undefined
@@ -27,6 +33,7 @@ export function borrowFrom(pool: Pool, description: string, timeout?: number): B
         return connection.query(statement)
       })
     } catch (cause) {
+      if (givenUp && isHasty) throw new TooSlowError(`The database ${description} was slow to answer.`, {cause})
       if (givenUp || (classify(cause) === 'unavailable' && !connection.isLocal)) {
         pool.budget.closeAll()
         connection.destroy()

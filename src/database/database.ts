@@ -16,6 +16,8 @@ export interface Database extends SqlTarget {
   /** Opens a transaction to hand to a caller. It resolves only if that has really committed. */
   transaction<T>(work: (tx: Transaction<unknown>) => Promise<T>): Promise<T>
   session(role: Exclude<Role, 'application'>): Session
+  /** Like the worker's session, but if possible it gives up on a statement after a second, with `TooSlowError`. */
+  readonly hastySession: Session
   /** Sets a connection aside for the heartbeat until the returned function is called. */
   reserveHeartbeat(): Promise<() => void>
   /**

@@ -15,6 +15,7 @@ import {Pool} from './pool.js'
 import {pooledSession, type Session} from './session.js'
 
 const FEWEST_FOR_WORKER = 3
+const HASTY_DEADLINE = 1000
 
 /** A heartbeat that stalls must be given up in time for the next to arrive within the lease. */
 export function heartbeatDeadline(leaseTimeout: number): number {
@@ -29,6 +30,7 @@ export class OwnDatabase implements Database {
   readonly target: Target | undefined
   readonly budget: ConnectionBudget | undefined
   readonly passwords: Passwords | undefined
+  readonly hastySession: Session
   readonly #connect: Connect
   readonly #pools: Record<Role, Pool>
   readonly #sessions: Record<Exclude<Role, 'application'>, Session>
@@ -67,10 +69,13 @@ export class OwnDatabase implements Database {
       operator: only ?? pool('operator', 4, 30_000),
       application: only ?? pool('application', transactionPoolSize, 30_000),
     }
-    const session = (role: Role): Session =>
-      pooledSession(this, borrowFrom(this.#pools[role], this.description, this.#deadlines[role]), [
-        dialect.transactions.beginOwn(role === 'worker' ? this.#idleLimit : undefined),
-      ])
+    const session = (role: Role, hastyDeadline?: number): Session =>
+      pooledSession(
+        this,
+        borrowFrom(this.#pools[role], this.description, hastyDeadline ?? this.#deadlines[role], Boolean(hastyDeadline)),
+        [dialect.transactions.beginOwn(role === 'worker' ? this.#idleLimit : undefined)],
+      )
+    this.hastySession = session('worker', HASTY_DEADLINE)
     this.#sessions = {operator: session('operator'), worker: session('worker'), heartbeat: session('heartbeat')}
   }
 

@@ -44,6 +44,8 @@ export class Store {
   readonly runAsOperator: Run
   /** For a worker's statements and batched inserts, which are tuned for speed and have a deadline. */
   readonly runAsWorker: Run
+  /** Like `runAsWorker`, for work that is safe to repeat and should rather fail than wait for a lock. */
+  readonly runHastily: Run
   #context: SqlContext | undefined
   /** The tables, named with the schema in which the manager's own connection found them. */
   #located: Tables | undefined
@@ -63,6 +65,7 @@ export class Store {
     this.dialect = database.dialect
     this.sameDatabase = new SameDatabase(database)
     this.runAsOperator = this.on(database.session('operator'))
+    this.runHastily = this.on(database.hastySession)
     this.runAsWorker = this.on(database.session('worker'))
   }
 

@@ -1,3 +1,4 @@
+import {TooSlowError} from '../database/borrow.js'
 import {classify} from '../database/faults.js'
 import {halves, isRowRefusal, serverMessageOf} from '../database/refusals.js'
 import {Batcher} from '../runtime/batcher.js'
@@ -66,16 +67,17 @@ export class OutcomeWriter {
   }
 
   async #write(batch: readonly Writable[]): Promise<void> {
-    const {reporter, settings} = this.runtime
+    const {store, reporter, settings} = this.runtime
     const {signal} = this.#gaveUp
     let left = batch
-    for (let failures = 0; !signal.aborted; ) {
+    for (let tries = 0, failures = 0; !signal.aborted; tries++) {
       try {
-        // The last try may have failed by waiting for one row's lock.
-        if (failures > 0) left = await this.#withoutLocked(left)
-        await this.#record(left)
+        // The first try may wait for one row's lock, so it is given up early. Later tries leave out the locked rows.
+        if (tries > 0) left = await this.#withoutLocked(left)
+        await this.#record(left, tries === 0 ? store.runHastily : store.runAsWorker)
         break
       } catch (error) {
+        if (error instanceof TooSlowError) continue
         reporter.trouble(DURING, error)
         if (++failures >= FAILURES_UNTIL_UNHEALTHY) this.#failing.set(batch, error)
       }
@@ -85,10 +87,13 @@ export class OutcomeWriter {
   }
 
   /** If this rejects, it has dealt with none of the outcomes. */
-  async #record(batch: readonly Writable[]): Promise<void> {
+  async #record(batch: readonly Writable[], run = this.runtime.store.runAsWorker): Promise<void> {
     const replaced = batch.filter(({attempt}) => attempt.isReplaced)
     if (replaced.length > 0) {
-      await this.#record(batch.filter(({attempt}) => !attempt.isReplaced))
+      await this.#record(
+        batch.filter(({attempt}) => !attempt.isReplaced),
+        run,
+      )
       for (const pending of replaced) this.#settle(pending, 'stale')
       return
     }
@@ -96,7 +101,7 @@ export class OutcomeWriter {
     const outcomes = batch.map(({outcome}) => outcome)
     let results: WriteResult[]
     try {
-      results = await this.runtime.store.runAsWorker(recordOutcomes, this.workerId, outcomes)
+      results = await run(recordOutcomes, this.workerId, outcomes)
     } catch (error) {
       if (!isRowRefusal(error)) throw error
       if (batch.length === 1) return this.#refused(batch[0] as Writable, error)

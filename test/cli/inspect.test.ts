@@ -117,7 +117,7 @@ describeEachDatabase('inspect', (kind) => {
     release.open()
   })
 
-  test('abnormal tasks come with their reason, by the timeouts of the config file', async () => {
+  test('abnormal tasks come with their reason, by the timeouts of their worker, the config file or a flag', async () => {
     const {manager, startWorker, statusOf, cli} = await createQueue(kind)
     const release = gate()
     const waiting = await manager.run('unserved')
@@ -133,7 +133,9 @@ describeEachDatabase('inspect', (kind) => {
     const cwd = projectFolder({
       'task-cli.config.js': 'export default {scanInterval: 1, initializedTimeout: 1, runningTimeout: 1}',
     })
-    const {code, stdout} = await cli(['inspect', 'abnormal', '--exit-status'], {cwd})
+    // The config file decides only for the task that no worker holds.
+    expect((await cli(['inspect', 'abnormal', '--format', 'ids'], {cwd})).stdout).toBe(`${waiting}\n`)
+    const {code, stdout} = await cli(['inspect', 'abnormal', '--exit-status', '--running-timeout', '1ms'], {cwd})
     expect(code).toBe(1)
     expect(stdout).toMatch(new RegExp(`^${waiting} +unserved +initialized +waiting`, 'm'))
     expect(stdout).toMatch(new RegExp(`^${overrunning} +slow +running +overrunning`, 'm'))

@@ -57,7 +57,10 @@ describe.runIf(inject('kinds').includes('postgres') && findPgBouncer())(
       for (const command of ['inspect abnormal', 'worker list']) expect(JSON.parse(await run(command))).toEqual([])
       await run('rerun', '--ids', '2')
       await run('cancel', '--ids', '2')
-      expect(JSON.parse(await run('purge', '--older-than', '0s', '--yes'))).toMatchObject({purged: 1})
+      const purge = await run('purge', '--older-than', '0s', '--yes', '--archive', 'archive.jsonl')
+      expect(JSON.parse(purge)).toMatchObject({purged: 1})
+      await run('restore', 'archive.jsonl')
+      expect(await run('inspect task', '1')).toContain('done')
       await run('status')
       await run('doctor')
 

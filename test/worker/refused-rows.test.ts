@@ -135,11 +135,13 @@ describeEachDatabase('a row that the database refuses', (kind) => {
 describeEachDatabase(
   'a row that another transaction keeps locked',
   (kind) => {
-    test('holds up only its own outcome, once the first write has been given up', async () => {
+    test('holds up only its own outcome, and is not taken for an outage', async () => {
       const queue = await createQueue(kind)
       const {operator} = queue
       const finish = gate()
-      const worker = await queue.startWorker([{key: 'job', handler: () => finish}], {leaseTimeout: '3s'})
+      const worker = await queue.startWorker([{key: 'job', handler: () => finish}], {leaseTimeout: '1m'})
+      const errors: unknown[] = []
+      worker.on('error', ({error}) => errors.push(error))
       const [locked] = await worker.runMany('job', range(5))
       await until(async () => (await operator.countTasks({status: 'running'})) === 5)
       const other = await queue.database.connect()
@@ -148,6 +150,7 @@ describeEachDatabase(
       finish.open()
       await until(async () => (await operator.countTasks({status: 'succeeded'})) === 4)
       expect(worker.health().reason).toMatch(/has locked the row/)
+      expect(errors).not.toContainEqual(expect.objectContaining({code: 'CONNECTION_FAILED'}))
       await other.query('rollback')
       await queue.reaches(locked as string, 'succeeded')
     })

@@ -11,7 +11,14 @@ const MUCH_FREE_SPACE = 1024 ** 3
 
 export function* diagnose({dialect, tables}: SqlContext): DbOperation<Finding[]> {
   const variable = (name: string): Sql => sql.raw(`cast(@@global.${name} as char) as ${name}`)
-  const names = ['innodb_flush_log_at_trx_commit', 'log_bin', 'sync_binlog', 'read_only', 'max_allowed_packet']
+  const names = [
+    'innodb_flush_log_at_trx_commit',
+    'log_bin',
+    'sync_binlog',
+    'read_only',
+    'innodb_read_only',
+    'max_allowed_packet',
+  ]
   const server =
     (yield* selectOne<Record<string, unknown>>(sql`
     select ${sql.join(names.map(variable))}, data_free as free, data_length + index_length as used
@@ -28,7 +35,8 @@ export function* diagnose({dialect, tables}: SqlContext): DbOperation<Finding[]>
   return [
     ...orOk(
       [
-        isOn('read_only') && problem('durability', 'The server is read-only.', 'Connect to the primary.'),
+        (isOn('read_only') || isOn('innodb_read_only')) &&
+          problem('durability', 'The server is read-only.', 'Connect to the primary.'),
         lossy('innodb_flush_log_at_trx_commit'),
         isOn('log_bin') && lossy('sync_binlog'),
       ],
