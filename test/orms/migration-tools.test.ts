@@ -22,7 +22,7 @@ describeEachDatabase('drizzle-kit', (kind) => {
       dialect: kind === 'postgres' ? 'postgresql' : kind,
       schema: join(folder, 'schema.cjs'),
       dbCredentials: {url: kind === 'sqlite' ? `file:${database.name}` : database.url},
-      tablesFilter: ['!(tasks|tasks_*)'],
+      tablesFilter: ['!tasks', '!tasks_*'],
     }
     const modules = join(import.meta.dirname, 'node_modules')
     writeFiles(folder, {
@@ -31,7 +31,8 @@ describeEachDatabase('drizzle-kit', (kind) => {
         exports.ledger = orm.${core}Table('ledger', {id: orm.${integer}('id').primaryKey()})`,
     })
     const end = await runNode(join(modules, 'drizzle-kit/bin.cjs'), {cwd: folder, args: ['push', '--force']})
-    expect(end.stdout, end.stderr).toContain('Changes applied')
+    // Without its stack, which Vitest cannot read.
+    expect(`${end.stdout}${end.stderr}`.replace(/^ +at .*$/gm, '')).toContain('Changes applied')
     await expectUntouched(database, manager, id)
   })
 })
