@@ -12,7 +12,7 @@ const CRASHING_SHOP = `
   const [orders, moment] = process.argv.slice(2)
   const reach = (now) => now === moment && process.kill(process.pid, 'SIGKILL')
   let booking = false
-  const debug = ({sql}) => booking && /^update S+..tasks. .*'succeeded'/.test(sql) && reach('before the ledger commits')
+  const debug = ({sql}) => booking && /^update \\S+..tasks. .*'succeeded'/.test(sql) && reach('before the ledger commits')
   async function watch({key}, next) {
     console.log('Started', key)
     booking = key === 'book-order'

@@ -36,7 +36,9 @@ async function applicationKysely(url) {
     return new Kysely({dialect: new MysqlDialect({pool: createPool({uri: url, connectionLimit: ownPool})})})
   }
   const {Pool} = await import('pg')
-  const pool = new Pool({connectionString: url, max: ownPool}).on('error', () => {})
+  const pool = new Pool({connectionString: url, max: ownPool, idleTimeoutMillis: 0}).on('error', () => {})
+  // The pool is filled first, since pg itself ends the process if a client is cut off in the instant that it connects.
+  for (const client of await Promise.all(Array.from({length: ownPool}, () => pool.connect()))) client.release()
   return new Kysely({dialect: new PostgresDialect({pool})})
 }
 

@@ -10,7 +10,7 @@ import {describeEachDatabase} from '../support/index.js'
 const secret = 'whsec_YSBzZWNyZXQgZm9yIHRoaXMgdGVzdCBvbmx5'
 
 describeEachDatabase('a webhook task', (kind) => {
-  test('is retried when the receiver says, under the same id, and stops at a refusal', async () => {
+  test('is retried while the receiver is busy, under the same id, and stops at a refusal', async () => {
     const statuses = [429, 503, 410]
     const deliveries = []
     const server = createServer(async (request, response) => {
@@ -22,7 +22,7 @@ describeEachDatabase('a webhook task', (kind) => {
     const {manager, drain} = await workerProject(kind, {
       'tasks/notify.js': `import {webhook} from 'task-cli'
         const handler = webhook({url: 'http://127.0.0.1:${server.address().port}', secret: '${secret}'})
-        export default {retryTimes: 9, retryInterval: '1h', handler}`,
+        export default {retryTimes: 9, retryInterval: 1, handler}`,
     })
     const body = '{ "order": 9007199254740993,  "total": 1.10 }'
     const id = await manager.run('notify', new JsonText(body))
