@@ -12,10 +12,11 @@ export type Fault = 'conflict' | 'unavailable' | 'duplicate' | 'data' | 'other'
  * A cause that has a remedy of its own.
  * - `no-connections`: the server or the user has no connection to spare.
  * - `timeout`: the server ended a statement that waited or ran for too long. The statement changed nothing.
+ * - `held-too-long`: the server closed the connection, because its transaction was idle or open for too long.
  * - `schema`: a table or a column is missing.
  * - `too-large`: the statement does not fit the server's packet. It was not sent.
  */
-export type Reason = 'no-connections' | 'timeout' | 'schema' | 'too-large'
+export type Reason = 'no-connections' | 'timeout' | 'held-too-long' | 'schema' | 'too-large'
 
 export type PasswordSource = () => MaybePromise<string | undefined>
 

@@ -1,10 +1,11 @@
 import {AsyncLocalStorage} from 'node:async_hooks'
 import type {Database} from '../database/database.js'
-import {classifyWrapped} from '../database/faults.js'
+import {classifyWrapped, reasonOf} from '../database/faults.js'
 import {originOf} from '../database/kysely-handles.js'
 import {noteOutage} from '../database/outages.js'
 import type {TransactionGuard} from '../database/transaction-guard.js'
 import {Turns} from '../database/turns.js'
+import {driverErrorIn} from '../database/wrapped-errors.js'
 import {findOrm} from '../orms/list.js'
 import type {Runtime} from '../runtime/runtime.js'
 import {InvalidOptionError, InvalidStateError} from '../task/errors.js'
@@ -134,7 +135,11 @@ export class Transactions {
     } catch (error) {
       // The callback can throw anything, so while it runs, only the guard knows what the database has said.
       const isLost = openGuard ? openGuard.metOutage : classifyWrapped(error) === 'unavailable'
-      if (isLost || (!scope && isReady && source.lacksConnection(error))) {
+      // A callback that is too slow for the server's limit has itself to blame, and would be just as slow next time.
+      const wasTooSlow = [error, openGuard?.ended?.error].some(
+        (cause) => reasonOf(driverErrorIn(cause)) === 'held-too-long',
+      )
+      if ((isLost && !wasTooSlow) || (!scope && isReady && source.lacksConnection(error))) {
         noteOutage(error, {database: database.description, wasConnected: scope !== undefined})
         if (scope) database.budget?.closeAll()
       }

@@ -157,6 +157,21 @@ describeEachDatabase(
         await expect(outcome).rejects.toThrow('idle-in-transaction timeout')
       })
 
+      test("is the task's own failure if the server ends its idle transaction", async () => {
+        const {manager, database} = await openShop(kind, {lend})
+        const handler = (_, task) =>
+          task.transaction(async (tx) => {
+            const [{pid}] = (await send(tx, 'select pg_backend_pid() as pid')).rows
+            await send(tx, 'set local idle_in_transaction_session_timeout = 50')
+            await until(
+              async () => (await database.query('select 1 from pg_stat_activity where pid = ?', [pid])).length === 0,
+            )
+          })
+        const id = await manager.register({key: 'slow', handler}).run('slow')
+        await expect(manager.waitFor(id)).rejects.toThrow('idle-in-transaction timeout')
+        expect(await manager.getTask(id)).toMatchObject({status: 'failed', attempts: 1})
+      })
+
       test('is kept if a swallowed error spoils the transaction', async () => {
         const {manager} = await openShop(kind, {lend, start: false})
         const outcome = manager.transaction((tx) => send(tx, 'select 1 / 0').catch(ignore))

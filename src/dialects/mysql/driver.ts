@@ -55,6 +55,7 @@ const REASONS: Readonly<Record<number, Reason>> = {
   1205: 'timeout', // of a lock
   1969: 'timeout', // of a statement, on MariaDB
   3024: 'timeout', // of a statement, on MySQL
+  4031: 'held-too-long',
   1054: 'schema',
   1146: 'schema',
 }

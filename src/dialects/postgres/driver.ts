@@ -19,6 +19,8 @@ const REASONS = new Map<unknown, Reason>([
   ['53300', 'no-connections'],
   ['55P03', 'timeout'],
   ['57014', 'timeout'],
+  ['25P03', 'held-too-long'],
+  ['25P04', 'held-too-long'],
   ['42P01', 'schema'],
   ['42703', 'schema'],
 ])
