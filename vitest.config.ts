@@ -15,6 +15,7 @@ export default defineConfig({
     testTimeout: 60_000,
     hookTimeout: 60_000,
     sequence: {sequencer: SlowFirstSequencer},
-    maxWorkers: 2,
+    // One more than two cores can keep busy, since many tests wait for a lease or a server.
+    maxWorkers: 3,
   },
 })

@@ -10,5 +10,6 @@ export default defineConfig({
     exclude: [],
     globalSetup: ['test/support/global-setup.ts', 'test/package/global-setup.ts'],
     testTimeout: 600_000,
+    maxWorkers: 2,
   },
 })
