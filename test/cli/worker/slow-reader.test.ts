@@ -26,8 +26,13 @@ async function withStalledReader(argument, ...flags) {
   return {
     written,
     reaches: (status) => until(async () => (await manager.getTask(id)).status === status),
-    async read() {
+    /** If `stopAt` is given, the worker is stopped once that text has been read. */
+    async read(stopAt?: string) {
       writeFiles(cwd, {read: ''})
+      if (stopAt) {
+        await pipeline.waitForOutput(stopAt)
+        process.kill(Number(await written('pid')), 'SIGTERM')
+      }
       return logLines((await pipeline.exited).stdout)
     },
   }
@@ -45,16 +50,15 @@ test('tasks finish while nobody reads the log, and the exit waits until every li
 })
 
 test('past 16 MiB lines are dropped and counted, but errors are kept', async () => {
-  const {reaches, read} = await withStalledReader({lines: 200, size: 100_000, end: 'fail'}, '--until-empty')
+  const {reaches, read} = await withStalledReader({lines: 200, size: 100_000, end: 'fail'})
   await reaches('failed')
-  const log = await read()
+  const log = await read('dropped')
   const kept = numbersIn(log)
   expect(kept).toEqual(range(kept.length))
   // 168 lines fill the queue. One more waits to join it, and the pipe itself takes part of one.
   expect(kept.length).toBeOneOf([168, 169, 170])
   expect(log).toContainEqual(expect.objectContaining({level: 'error', error: 'after the flood'}))
-  const lastLineDropped = Number(!log.some(({msg}) => msg === 'Worker stopped'))
-  expect(log.find(({msg}) => msg.includes('dropped')).lines).toBe(200 - kept.length + lastLineDropped)
+  expect(log.find(({msg}) => msg.includes('dropped')).lines).toBe(200 - kept.length)
 })
 
 test('a reader that never reads does not hold up a stop', async () => {
