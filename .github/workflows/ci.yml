@@ -42,10 +42,10 @@ jobs:
       fail-fast: false
       matrix:
         include:
-          - {target: postgres-13, postgres: 'postgres:13'}
-          - {target: postgres-18, postgres: 'postgres:18'}
-          - {target: mysql-8.0, mysql: 'mysql:8.0'}
-          - {target: mysql-9, mysql: 'mysql:9'}
+          - {target: postgres-13, postgres: "postgres:13"}
+          - {target: postgres-18, postgres: "postgres:18"}
+          - {target: mysql-8.0, mysql: "mysql:8.0"}
+          - {target: mysql-9, mysql: "mysql:9"}
           - {target: sqlite}
     # A service without an image is not started.
     services:
@@ -54,7 +54,7 @@ jobs:
         env:
           POSTGRES_PASSWORD: throwaway-secret
           TZ: Asia/Kathmandu
-        ports: ['5432:5432']
+        ports: ["5432:5432"]
         options: --health-cmd "pg_isready --host 127.0.0.1" --health-interval 2s --health-retries 60
       mysql:
         image: ${{ matrix.mysql }}
@@ -62,10 +62,10 @@ jobs:
           MYSQL_ROOT_PASSWORD: throwaway-secret
           MYSQL_DATABASE: test
           TZ: Asia/Kathmandu
-        ports: ['3306:3306']
+        ports: ["3306:3306"]
         options: --health-cmd "mysqladmin ping --host 127.0.0.1" --health-interval 2s --health-retries 60
     env:
-      TASK_CLI_TEST_REQUIRE_ALL: '1'
+      TASK_CLI_TEST_REQUIRE_ALL: "1"
       TASK_CLI_TEST_POSTGRES_URL: postgres://postgres:throwaway-secret@127.0.0.1:5432/postgres
       TASK_CLI_TEST_MYSQL_URL: mysql://root:throwaway-secret@127.0.0.1:3306/test
     steps:
@@ -89,4 +89,4 @@ jobs:
         run: npm run test:orms
         env:
           TASK_CLI_TEST_DATABASES: ${{ matrix.postgres && 'postgres' || 'mysql' }}
-          TASK_CLI_TEST_REQUIRE_ALL: '0'
+          TASK_CLI_TEST_REQUIRE_ALL: "0"
