@@ -9,7 +9,8 @@ export type Compile = (statement: Sql) => Statement
 /** How one database writes text into SQL. */
 export interface TextLiterals {
   plain(text: string): string
-  encoded(bytes: Buffer): string
+  /** The type does not name `Buffer`, since users compile these declarations without Node's types. */
+  encoded(bytes: {length: number; toString(encoding: 'hex' | 'base64'): string}): string
 }
 
 // Printable ASCII without ' \ ? or $. It means the same in every server mode and character set, and holds no placeholder.

@@ -7,6 +7,7 @@ import {devTool, succeed} from './support.js'
 
 const {tarball, files} = inject('packed')
 const read = (...path) => readFileSync(join(packageRoot, ...path), 'utf8')
+const withoutDocComments = (source) => source.replace(/^ *\* .*/gm, '')
 
 test('it holds only what runs', () => {
   const code = /^dist\/(cli\/.*\.c?js|cjs\/\w+\.(cjs|d\.cts)|src\/(?!cli\/).*\.(js|d\.ts))$/
@@ -27,7 +28,7 @@ test('its dependencies are exactly the packages that the source uses', () => {
   const imported = ['src', 'commands'].flatMap((folder) =>
     readdirSync(join(packageRoot, folder), {recursive: true})
       .filter((name) => name.endsWith('.ts'))
-      .flatMap((name) => [...read(folder, name).matchAll(specifier)].map((match) => match[1])),
+      .flatMap((name) => [...withoutDocComments(read(folder, name)).matchAll(specifier)].map((match) => match[1])),
   )
   const used = new Set([...imported, ...oclif.plugins].filter((name) => !isBuiltin(name)))
   // The compiler is part of the bundle.

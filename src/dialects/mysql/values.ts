@@ -8,7 +8,7 @@ const LONG_TEXT = 16_384
 
 const TEXT: TextLiterals = {plain: (text) => `_utf8mb4'${text}'`, encoded}
 
-function encoded(bytes: Buffer): string {
+function encoded(bytes: Parameters<TextLiterals['encoded']>[0]): string {
   return bytes.length < LONG_TEXT
     ? `_utf8mb4 x'${bytes.toString('hex')}'`
     : `convert(from_base64('${bytes.toString('base64')}') using utf8mb4) collate utf8mb4_bin`
