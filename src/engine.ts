@@ -1,6 +1,7 @@
 import type {Database} from './database/database.js'
 import {MovableClock} from './database/movable-clock.js'
 import {openDatabase} from './database/open.js'
+import {Turns} from './database/turns.js'
 import {IN_MEMORY} from './database/url.js'
 import {Enqueuer} from './enqueue/enqueuer.js'
 import {handlerServices} from './enqueue/handler-services.js'
@@ -32,7 +33,7 @@ export class Engine implements Runtime, OperatorHost {
   readonly #applicationDatabase: Database
   readonly #broadcaster: Broadcaster
   readonly #dryRunClock = new MovableClock()
-  #lastAdvance: Promise<unknown> = Promise.resolve()
+  readonly #advances = new Turns()
   readonly #signal: AbortSignal | undefined
   /** Starts and stops run one after another, so the last call decides the final state. */
   #lastChange: Promise<unknown> = Promise.resolve()
@@ -77,10 +78,8 @@ export class Engine implements Runtime, OperatorHost {
   }
 
   /** Calls take turns, so that each moves the clock by its whole duration. */
-  advanceTime(milliseconds: number): Promise<void> {
-    const done = this.#lastAdvance.then(() => advanceTime(this, this.#dryRunClock, milliseconds))
-    this.#lastAdvance = done.catch(() => {})
-    return done
+  async advanceTime(milliseconds: number): Promise<void> {
+    await this.#advances.take(() => advanceTime(this, this.#dryRunClock, milliseconds))
   }
 
   start(leaseTimeout = this.settings.leaseTimeout): Promise<void> {

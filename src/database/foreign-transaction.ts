@@ -1,6 +1,7 @@
 import {type Kysely, sql} from 'kysely'
 import type {RecognizedOrm} from '../orms/list.js'
 import {InvalidOptionError, InvalidStateError} from '../task/errors.js'
+import {isPromise} from '../task/host.js'
 import type {Orm} from '../task/orm.js'
 import {andThen, type MaybePromise, type Query} from './connection.js'
 import type {Dialect, DriverHandle, SqlContext} from './dialect.js'
@@ -99,7 +100,7 @@ function joinAdapter(target: SqlTarget, adapter: TransactionAdapter): JoinedTran
   // Stay synchronous if the ORM is: it may commit before any asynchronous work gets its turn.
   const query: Query = ({sql}) => {
     const answer = adapter.runSql(sql)
-    return isThenable(answer) ? Promise.resolve(answer).then(fromDriverResult) : fromDriverResult(answer)
+    return isPromise(answer) ? Promise.resolve(answer).then(fromDriverResult) : fromDriverResult(answer)
   }
   const own = transactionSession(target, query, target.dialect.compileInline)
   const turns = adapterTurns.get(target) ?? new Turns()
@@ -163,10 +164,6 @@ function recognizeDriver(handle: object): Recognized {
     if (found) return {dialect, found}
   }
   throw unknownHandle()
-}
-
-function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as Partial<PromiseLike<unknown>> | null | undefined)?.then === 'function'
 }
 
 function unknownHandle(): InvalidOptionError {

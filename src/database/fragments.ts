@@ -85,6 +85,10 @@ export function toRowset<Item>(
   )
 }
 
+export function idsOf(items: ReadonlyArray<{id: string}>): string[] {
+  return items.map(({id}) => id)
+}
+
 /** Orders ids numerically without parsing them. */
 export function compareIds(left: string, right: string): number {
   return left.length - right.length || (left < right ? -1 : left > right ? 1 : 0)

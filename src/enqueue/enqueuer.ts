@@ -1,6 +1,7 @@
 import {andThen, type MaybePromise} from '../database/connection.js'
 import {classifyWrapped} from '../database/faults.js'
 import {checkJoined, type ForeignTransaction, joinTransaction, refuseClient} from '../database/foreign-transaction.js'
+import {idsOf} from '../database/fragments.js'
 import {enqueueTasks, KeyWaiters, mayWaitToInsert} from '../features/at-enqueue.js'
 import {findOrm, type RecognizedOrm} from '../orms/list.js'
 import type {Runtime} from '../runtime/runtime.js'
@@ -17,8 +18,6 @@ import type {TransactionScope} from './transaction-scope.js'
 import type {Transactions} from './transactions.js'
 
 const REMEMBERED_IDS = 1024
-
-const idsOf = (inserted: readonly Inserted[]): string[] => inserted.map(({id}) => id)
 
 /** A caller's handle may have changed the rows on their way to us, as an ORM that renames columns does. */
 function checkIds(inserted: Inserted[], count: number): Inserted[] {

@@ -1,3 +1,4 @@
+import {idsOf} from '../database/fragments.js'
 import type {Runtime} from '../runtime/runtime.js'
 import {mergeWakeUps, type WakeUp} from '../runtime/wake-up.js'
 import {findVisible, findWriters} from '../store/uncommitted.js'
@@ -92,5 +93,3 @@ export class ForeignCommits {
     this.runtime.wake(mergeWakeUps(over.map(({wakeUp}) => wakeUp)))
   }
 }
-
-const idsOf = (watched: readonly Watched[]): string[] => watched.map(({id}) => id)

@@ -1,3 +1,4 @@
+import {idsOf} from '../database/fragments.js'
 import type {OperationContext} from '../runtime/runtime.js'
 import {type Cursor, countMatches, type ErrorTally, readLastErrors, tallyErrors} from '../store/lists.js'
 import {readQueueState} from '../store/queue-state.js'
@@ -13,7 +14,7 @@ import type {ErrorGroup, TaskPage} from '../task/reports.js'
 import {UNSUCCESSFUL_STATUSES} from '../task/status.js'
 import {quote} from '../task/text.js'
 import {explainWait} from './explain.js'
-import {BATCH_SIZE, idsOf, scanCursors, sourcesOf, splitBySize} from './scan.js'
+import {BATCH_SIZE, scanCursors, sourcesOf, splitBySize} from './scan.js'
 import {thresholdsOf, toSelection} from './selecting.js'
 
 const PAGE_SIZE = 50

@@ -1,5 +1,5 @@
 import {classify} from '../database/faults.js'
-import {and, readNow} from '../database/fragments.js'
+import {and, idsOf, readNow} from '../database/fragments.js'
 import {type RefusedRow, skippingRefused} from '../database/refusals.js'
 import {beforePurge, PURGEABLE} from '../features/at-outcome.js'
 import type {OperationContext} from '../runtime/runtime.js'
@@ -18,7 +18,7 @@ import type {PurgeReport, TaskChange} from '../task/reports.js'
 import {FINISHED_STATUSES} from '../task/status.js'
 import {toRefusedChange} from './change.js'
 import {changeRows} from './row-locks.js'
-import {idsOf, scanCursors, sourcesOf, splitBySize} from './scan.js'
+import {scanCursors, sourcesOf, splitBySize} from './scan.js'
 import {checkBatchOptions, toSelection} from './selecting.js'
 
 /** Deletes old finished tasks in batches, each committed by itself. A row that the database refuses to delete stays. */

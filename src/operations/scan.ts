@@ -1,4 +1,4 @@
-import {compareIds, inChunks} from '../database/fragments.js'
+import {compareIds, idsOf, inChunks} from '../database/fragments.js'
 import {type Cursor, findCursors, type Source} from '../store/lists.js'
 import {readSizes} from '../store/records.js'
 import {ABNORMAL_STATUSES, type Selection} from '../store/selection.js'
@@ -73,8 +73,4 @@ export async function splitBySize(
     }
   }
   return parts
-}
-
-export function idsOf(cursors: readonly Cursor[]): string[] {
-  return cursors.map(({id}) => id)
 }
